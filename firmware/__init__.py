@@ -1,0 +1,5 @@
+"""Portable C99 sources, shipped as package data."""
+
+from pathlib import Path
+
+FIRMWARE_DIR = Path(__file__).parent

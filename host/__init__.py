@@ -1,0 +1,1 @@
+"""Everything that talks to a device: build, flash, link, HIL and telemetry."""

@@ -1,0 +1,96 @@
+"""The command line: a module a command, each imported only when it is the one being run."""
+
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from myoforge import __version__
+from myoforge.errors import MyoforgeError
+
+COMMANDS = {
+    "demo": "Run the whole path on a simulated tightening bench.",
+    "doctor": "Show what is installed, and how to get the rest.",
+    "boards": "List the boards, and how far each is tested.",
+    "inspect": "Show what a recording holds, and what is wrong with it.",
+    "init": "Write a recipe for your own recordings.",
+    "record": "Capture a training recording.",
+    "recipes": "List the built-in recipes, or print one to edit.",
+    "train": "Train a model into a run folder.",
+    "evaluate": "Score a recipe over its whole protocol, beside classical baselines.",
+    "search": "Search a recipe's hyperparameters by particle swarm.",
+    "calibrate": "Adapt a run to a new operator.",
+    "quantize": "Convert a run to int8.",
+    "predict": "Write the device-exact estimates for a recording.",
+    "compile": "Turn an int8 .tflite model into standalone C.",
+    "bench": "Measure a model's cost by layer, its RAM and its flash.",
+    "export": "Write a run as a library for your own firmware.",
+    "build": "Build a run's firmware image for a board.",
+    "flash": "Put a run's image on a board, and verify it.",
+    "hil": "Check a device against the integer and float references.",
+    "emulate": "Keep an emulated board running on a replayed recording.",
+    "configure": "Show or change a wrench's limits, length and key.",
+    "monitor": "Show live telemetry, and store tightenings.",
+    "results": "List, summarise and export stored tightenings.",
+}
+"""Summaries, in the order of use. Command NAME is the function `command` of `myoforge.cli.NAME`."""
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run one command and exit: 0 for success, 1 for a failed check, 2 for bad input."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    try:
+        _application(arguments[0] if arguments else None)(arguments, prog_name="myoforge")
+    except MyoforgeError as error:
+        _fail(str(error), error.exit_code)
+    except BrokenPipeError:
+        # The reader left, as `head` does. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), 2)
+
+
+def _application(chosen: str | None) -> typer.Typer:
+    application = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    application.callback()(_options)
+    for name, summary in COMMANDS.items():
+        function = _listed_only
+        if name == chosen:
+            function = importlib.import_module(f"{__name__}.{name}").command
+        application.command(name, short_help=summary)(function)
+    return application
+
+
+def _listed_only() -> None:
+    raise typer.BadParameter("put the command's name first")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"myoforge {__version__}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """From muscle signals (sEMG) to a verified microcontroller image.
+
+    Example: myoforge demo
+    """
+
+
+def _fail(message: str, exit_code: int) -> None:
+    print(f"error: {message}", file=sys.stderr)
+    sys.exit(exit_code)

@@ -1,0 +1,1 @@
+"""Windows and splits, models, fitting, metrics and the built-in recipes."""
