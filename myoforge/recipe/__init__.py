@@ -1,0 +1,1 @@
+"""A recipe: the validated TOML file that says how to train."""

@@ -1,0 +1,64 @@
+"""The `[front_end]` table of a recipe."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, PositiveFloat, model_validator
+
+from myoforge.schema import Schema
+
+Band = tuple[PositiveFloat, PositiveFloat]
+
+_PREPROCESSING_A = {"notch_hz": 50, "high_pass_hz": 30, "scaling": "min-max", "per_channel": False}
+_PREPROCESSING = {"A": _PREPROCESSING_A, "B": _PREPROCESSING_A | {"envelope_hz": [5]}}
+
+
+class FrontEndSpec(Schema):
+    """What turns raw samples into a network's input, in the order in which it is applied."""
+
+    preprocessing: Literal["A", "B"] | None = None
+    """Takes defaults from the MSP-CNN paper: A is the rectified signal, B its 5 Hz envelope."""
+    notch_hz: Literal[50, 60] | None = None
+    notch_quality: float = Field(30.0, ge=1, le=200)
+    high_pass_hz: PositiveFloat | None = None
+    band_pass_hz: Band | None = None
+    order: int = Field(2, ge=1, le=8)
+    """Of the Butterworth high-pass, and of each edge of a band-pass."""
+    bands_hz: tuple[Band, ...] = Field((), max_length=8)
+    """Splits each channel into one feature a band. A band that ends at Nyquist is a high-pass."""
+    rectify: bool = True
+    envelope_hz: tuple[Annotated[float, Field(ge=0)], ...] = Field((), max_length=8)
+    """Splits each feature into one low-passed copy a cut-off; 0 keeps an unsmoothed copy."""
+    envelope_order: int = Field(2, ge=1, le=4)
+    decimate: int = Field(1, ge=1, le=256)
+    """Averages this many samples into one frame. The window and the hop are multiples of it."""
+    log: bool = False
+    log_knee: float = Field(0.1, ge=1e-4, le=10)
+    """Where the logarithm turns linear, as a share of the feature's mean in training."""
+    scaling: Literal["standard", "min-max"] = "standard"
+    """What fills the int8 range: four standard deviations each way, or the extremes in training."""
+    per_channel: bool = True
+    """Whether each channel has its own knee and scale, or all channels share them."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_in(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        defaults = dict(_PREPROCESSING.get(str(table.get("preprocessing")), {}))
+        if table.get("band_pass_hz"):
+            defaults.pop("high_pass_hz", None)
+        table = defaults | table
+        if isinstance(table.get("envelope_hz"), int | float):
+            table["envelope_hz"] = [table["envelope_hz"]]
+        return table
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.high_pass_hz and self.band_pass_hz:
+            raise ValueError("give high_pass_hz or band_pass_hz, not both")
+        for low_hz, high_hz in filter(None, (self.band_pass_hz, *self.bands_hz)):
+            if low_hz >= high_hz:
+                raise ValueError(f"the band {low_hz:g} to {high_hz:g} Hz must start below its end")
+        if self.log and not self.rectify and (self.high_pass_hz or self.band_pass_hz):
+            raise ValueError("log needs a signal that is never negative: set rectify = true")
+        return self

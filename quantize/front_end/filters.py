@@ -1,0 +1,76 @@
+"""The stages that follow from a recipe and a sampling rate alone."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import signal
+
+from myoforge.errors import InputError
+from myoforge.quantize.front_end.biquads import Biquads, Cascade
+from myoforge.quantize.front_end.chain import AnyStage
+from myoforge.quantize.front_end.decimate import Decimate
+from myoforge.quantize.front_end.rectify import Rectify
+from myoforge.recipe.front_end import FrontEndSpec
+
+_Design = tuple[str, NDArray[np.float64]]
+"""A filter's description and its second-order sections."""
+
+
+def design_filters(spec: FrontEndSpec, rate_hz: float) -> Iterator[AnyStage]:
+    """Every stage up to the logarithm and the scaling, which are fitted to data."""
+    if designs := list(_cleaning(spec, rate_hz)):
+        descriptions, sections = zip(*designs, strict=True)
+        cascade = Cascade.from_sections(" and ".join(descriptions), np.vstack(sections))
+        yield Biquads(name="filter", cascades=(cascade,))
+    if spec.bands_hz:
+        bands = [_band(band_hz, spec.order, rate_hz) for band_hz in spec.bands_hz]
+        yield Biquads(name="bands", cascades=tuple(Cascade.from_sections(*b) for b in bands))
+    if spec.rectify:
+        yield Rectify(name="rectifier")
+    if any(spec.envelope_hz):
+        cascades = [_envelope(hz, spec.envelope_order, rate_hz) for hz in spec.envelope_hz]
+        yield Biquads(name="envelope", cascades=tuple(cascades))
+    if spec.decimate > 1:
+        yield Decimate(name="decimation", block=spec.decimate)
+
+
+def _cleaning(spec: FrontEndSpec, rate_hz: float) -> Iterator[_Design]:
+    if spec.notch_hz:
+        description = f"{spec.notch_hz} Hz notch"
+        _check_nyquist(description, spec.notch_hz, rate_hz)
+        notch = signal.iirnotch(spec.notch_hz, spec.notch_quality, fs=rate_hz)
+        yield description, np.hstack(notch)[None]
+    if spec.high_pass_hz:
+        yield _butterworth("high-pass", (spec.high_pass_hz,), spec.order, rate_hz)
+    if spec.band_pass_hz:
+        yield _band(spec.band_pass_hz, spec.order, rate_hz)
+
+
+def _band(band_hz: tuple[float, float], order: int, rate_hz: float) -> _Design:
+    if band_hz[1] == rate_hz / 2:
+        return _butterworth("high-pass", band_hz[:1], order, rate_hz)
+    return _butterworth("band-pass", band_hz, order, rate_hz)
+
+
+def _envelope(cut_off_hz: float, order: int, rate_hz: float) -> Cascade:
+    if not cut_off_hz:
+        return Cascade()
+    return Cascade.from_sections(*_butterworth("low-pass", (cut_off_hz,), order, rate_hz))
+
+
+def _butterworth(shape: str, edges_hz: tuple[float, ...], order: int, rate_hz: float) -> _Design:
+    description = f"{' to '.join(f'{hz:g}' for hz in edges_hz)} Hz {shape}"
+    _check_nyquist(description, edges_hz[-1], rate_hz)
+    sections = signal.butter(
+        order, np.squeeze(edges_hz), shape.replace("-", ""), fs=rate_hz, output="sos"
+    )
+    return description, sections
+
+
+def _check_nyquist(description: str, highest_hz: float, rate_hz: float) -> None:
+    if highest_hz >= rate_hz / 2:
+        raise InputError(
+            f"the {description} does not fit a recording at {rate_hz:g} Hz, whose Nyquist limit is "
+            f"{rate_hz / 2:g} Hz: lower it in the recipe's [front_end], or leave it out"
+        )
