@@ -7,6 +7,8 @@ from myoforge.errors import InputError
 MAX_FILE_BYTES = 4 * 2**30
 MAX_VALUES = 500_000_000
 """In one file, and in a data set's EMG: four hours of 16 channels at 2 kHz, 2 GB as float32."""
+MAX_FILES = 100_000
+MAX_CLASSES = 255
 MAX_COLUMNS = 2048
 MAX_RATE_HZ = 100_000
 

@@ -9,6 +9,8 @@ from myoforge.recordings.limits import MAX_RATE_HZ
 from myoforge.recordings.path_fields import compile_template
 from myoforge.schema import Schema
 
+SKIP_ADVICE = "mend it, or skip such lines with --skip-broken-lines (skip_broken_lines in a recipe)"
+
 
 def _as_list(value: object) -> object:
     return [value] if isinstance(value, str | int) else value
@@ -22,6 +24,7 @@ Column = StrictInt | str
 """A name, a pattern ("emg*"), a variable, a number from 1, a range ("1-8") or "emg[1-8]"."""
 Label = Annotated[str, BeforeValidator(_as_text)]
 Rate = Annotated[float, Field(gt=0, le=MAX_RATE_HZ)]
+Length = Annotated[float, Field(gt=0)]
 TimeUnit = Literal["s", "ms", "us", "ns"]
 
 
@@ -34,6 +37,8 @@ class DataSpec(Schema):
     """What the end of each path tells, such as "{subject}/*_{repetition}_{label}.txt"."""
 
     channels: Annotated[tuple[Column, ...], BeforeValidator(_as_list)] = ()
+    emg_unit: Literal["V", "mV", "uV"] | None = None
+    """Channels that state another voltage unit are converted to this one."""
     rate_hz: Rate | None = None
     time: Column | Literal[False] | None = None
     """The column of time stamps; false ignores them."""
@@ -54,7 +59,7 @@ class DataSpec(Schema):
     classes: tuple[Label, ...] = ()
     """Fixes the classes and their order. By default, those found, in natural order."""
     repetition: Column | None = None
-    wrench_length_mm: Annotated[float, Field(gt=0)] | str | dict[str, float] | None = None
+    wrench_length_mm: Length | str | dict[str, Length] | None = None
     """One length, the name of a column, or lengths by file pattern."""
 
     skip_broken_lines: bool = False
@@ -68,6 +73,13 @@ class DataSpec(Schema):
         if template is not None:
             compile_template(template)
         return template
+
+    @field_validator("files")
+    @classmethod
+    def _check_patterns(cls, patterns: tuple[str, ...]) -> tuple[str, ...]:
+        for pattern in patterns:
+            compile_template(pattern)
+        return patterns
 
     @field_validator("encoding")
     @classmethod

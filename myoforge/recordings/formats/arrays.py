@@ -1,0 +1,168 @@
+"""Files of named arrays, such as MAT, NPZ and HDF5: which are signals, and which describe them."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from myoforge.errors import InputError
+from myoforge.recordings import names
+from myoforge.recordings.limits import MAX_COLUMNS
+from myoforge.recordings.source import Kind, Series, Source, compact
+from myoforge.recordings.units import split_unit, standard_unit
+
+Arrays = Mapping[str, NDArray[Any]]
+"""By name. "emg@units" is an attribute of "emg"."""
+
+_CHANNEL_NAMES = r"(?:emg )?(?:(?:ch|chan|channel|column) ?(?:names|labels)|channels|columns|names)"
+_UNITS = "units?"
+_HERTZ = names.RATE.pattern.replace("(?P<kilo>k ?)?", "")
+
+
+def from_arrays(path: Path, kind: str, arrays: Arrays, left_out: str = "") -> Source:
+    """The columns of every vector and matrix. `left_out` tells of what could not be read."""
+    arrays = {name: np.squeeze(array) for name, array in _without_records(arrays).items()}
+    matrices = {
+        name: array.reshape(len(array), -1) if array.shape[0] >= array.shape[-1] else array.T
+        for name, array in arrays.items()
+        if _is_signal(name, array)
+    }
+    if not matrices:
+        shapes = [f"{name} {array.shape}" for name, array in arrays.items() if "@" not in name]
+        raise InputError(
+            f"{path} holds no vector or matrix of real numbers (samples by channels)"
+            + (f", only {names.listing(shapes)}" if shapes else "")
+            + (f"; {left_out}" if left_out else "")
+        )
+    main = max(matrices, key=lambda name: (_is_emg(name), _may_be_emg(name), matrices[name].size))
+    columns = {
+        name: _columns(name, matrices[name], arrays, name == main)
+        for name in sorted(matrices, key=lambda name: name != main)
+    }
+    clocks = {name: found for name, found in columns.items() if found[0].kind is Kind.TIME}
+    series = []
+    for name, found in columns.items():
+        apart = matrices[name].shape != matrices[main].shape or matrices[main].shape[1] > 1
+        for column in _stamped(name, found, clocks):
+            is_aside = name != main and apart and column.kind is Kind.UNKNOWN
+            series.append(replace(column, kind=Kind.OTHER) if is_aside else column)
+    numbers = {
+        names.words(_own_name(name)): float(array)
+        for name, array in arrays.items()
+        if array.ndim == 0 and array.dtype.kind in "iuf" and np.isfinite(array)
+    }
+    return Source(path, kind, tuple(series), numbers=numbers)
+
+
+def _without_records(arrays: Arrays) -> Arrays:
+    """`arrays`, with each field of a record array as an array of its own."""
+    flat = {}
+    for name, array in arrays.items():
+        for field in array.dtype.names or ():
+            flat[f"{name}/{field}" if len(arrays) > 1 else field] = array[field]
+        if not array.dtype.names:
+            flat[name] = array
+    return {name: a.astype(str) if a.dtype.kind == "S" else a for name, a in flat.items()}
+
+
+def _own_name(name: str) -> str:
+    return re.split(r"[/.@]", name)[-1]
+
+
+def _is_signal(name: str, array: NDArray[Any]) -> bool:
+    own = names.words(_own_name(name))
+    if "@" in name or names.RATE.fullmatch(own) or re.fullmatch(f"{_CHANNEL_NAMES}|{_UNITS}", own):
+        return False
+    is_table = array.ndim == 2 and array.dtype.kind in "biuf" and min(array.shape) <= MAX_COLUMNS
+    return array.size > 1 and (is_table or (array.ndim == 1 and array.dtype.kind in "biufU"))
+
+
+def _is_emg(name: str) -> bool:
+    # The whole word, so that a matrix of everything called "rawemgforcedata" is looked into.
+    is_word = re.search(r"\b(?:raw|s)?emgs?\b", names.words(name)) is not None
+    return is_word and names.classify(name, "") is Kind.EMG
+
+
+def _may_be_emg(name: str) -> bool:
+    return names.classify(name, "") not in (Kind.TIME, Kind.OTHER)
+
+
+def _described(name: str, arrays: Arrays, expression: str) -> list[NDArray[Any]]:
+    """The arrays called `expression` that belong to the array `name`, the closest first."""
+    found: list[tuple[int, bool, int, NDArray[Any]]] = []
+    for other, array in arrays.items():
+        own = _own_name(other)
+        owner = other.removesuffix(own).rstrip("/.@")
+        key = names.words(own)
+        subject = names.words(_own_name(name))
+        bare = key.removeprefix(f"{subject} ").removesuffix(f" {subject}")
+        if not re.fullmatch(expression, bare) or (key.startswith("emg ") and not _is_emg(name)):
+            continue
+        if not owner or re.match(rf"{re.escape(owner)}(?:[/.]|$)", name):
+            found.append((-len(owner), bare == key, len(found), array))
+    return [array for *_, array in sorted(found)]
+
+
+def _per_column(candidates: list[NDArray[Any]], kinds: str, width: int) -> list[Any]:
+    """One value for each column, from the first of `candidates` that has one or as many."""
+    for array in candidates:
+        if array.dtype.kind in kinds and array.size in (1, width):
+            return list(np.broadcast_to(array.ravel(), width).tolist())
+    return [None] * width
+
+
+def _columns(name: str, matrix: NDArray[Any], arrays: Arrays, is_main: bool) -> list[Series]:
+    width = matrix.shape[1]
+    variable, unit = split_unit(name)
+    kind = names.classify(variable, unit)
+    if matrix.dtype.kind == "U":
+        words, codes = np.unique(matrix[:, 0], return_inverse=True)
+        return [Series(name, codes.astype(np.float32), Kind.OTHER, words=tuple(words.tolist()))]
+    listed = [array for array in _described(name, arrays, _CHANNEL_NAMES) if array.size == width]
+    headings = _per_column(listed if is_main else [], "U", width)
+    stated_units = _described(name, arrays, _UNITS)
+    own_units = [arrays[key] for key in (f"{name}@unit", f"{name}@units") if key in arrays]
+    units = _per_column(stated_units if is_main else own_units, "U", width)
+    rates = _per_column(_described(name, arrays, _HERTZ), "iuf", width)
+    unnamed = is_main and not _is_emg(name) and kind is not Kind.BIOSIGNAL and width > 1
+    series = []
+    for index in range(width):
+        heading, column_unit = split_unit((headings[index] or "").strip())
+        column_unit = standard_unit(units[index] or "") or column_unit or unit
+        counted = f"{'ch' if unnamed else variable}{index + 1}" if width > 1 else variable
+        meaning = Kind.UNKNOWN if unnamed else kind
+        if heading and (told := names.classify(heading, column_unit)) is not Kind.UNKNOWN:
+            meaning = told
+        rate_hz = rates[index]
+        series.append(
+            Series(
+                name=heading or counted,
+                values=compact(matrix[:, index]),
+                kind=meaning,
+                unit=column_unit,
+                rate_hz=float(rate_hz) if rate_hz and math.isfinite(rate_hz) else None,
+                variable=name,
+                named=bool(heading) or not unnamed,
+            )
+        )
+    return series
+
+
+def _stamped(name: str, columns: list[Series], clocks: dict[str, list[Series]]) -> list[Series]:
+    """`columns` with the time stamps of their length: their own, or the nearest by name."""
+    own = [column for column in columns if column.kind is Kind.TIME]
+    fitting = [other for other in clocks if len(clocks[other][0].values) == len(columns[0].values)]
+    folder = name.removesuffix(_own_name(name))
+    nearest = max(fitting, key=lambda other: other.startswith(folder), default=None)
+    stamps = own or (clocks[nearest] if nearest else [])
+    if not stamps:
+        return columns
+    return [
+        replace(column, stamps=stamps[index if len(stamps) == len(columns) else 0])
+        for index, column in enumerate(columns)
+    ]

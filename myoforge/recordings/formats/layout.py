@@ -1,0 +1,191 @@
+"""Finding the table in the first lines of a text file: delimiter, headings and first row."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+from myoforge.errors import InputError
+from myoforge.recordings.formats import cells
+from myoforge.recordings.limits import check_columns
+from myoforge.recordings.units import is_unit
+
+Row = list[str]
+
+_DELIMITERS = ("\t", ";", "|", ",", " ")
+_SAMPLE_ROWS = 24
+_HEADING_REACH = 4
+"""A row of numbers this close above the headings is part of the title."""
+_COMMENT_MARKS = ("#", "%", "//")
+_PER_COLUMN = re.compile(r"([\d.,]+(?:e[+-]?\d+)?) ?(hz|s)", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Layout:
+    delimiter: str
+    start: int
+    """The index of the first line of samples."""
+    title: list[str]
+    """The lines above the headings that are not blank."""
+    headings: Row
+    """One for each column; empty where there is none. So are `units` and `rates_hz`."""
+    units: Row
+    rates_hz: list[float | None]
+    fewest: int
+    """How many cells a line must have."""
+    sample: list[Row]
+    """Some rows of samples."""
+
+
+def is_blank(line: str) -> bool:
+    return not line.strip(' \t\n,;|"\xa0\x00\x1a\ufeff')
+
+
+def find_layout(path: Path, head: list[str], delimiter: str | None = None) -> Layout:
+    """The layout of a file that begins with the lines `head`."""
+    indices = [index for index, line in enumerate(head) if not is_blank(line)]
+    lines = [head[index] for index in indices]
+    with_digits = [
+        line for line in lines if re.search(r"\d", line) and not line.startswith(_COMMENT_MARKS)
+    ]
+    late = with_digits[len(with_digits) // 2 :][-_SAMPLE_ROWS:]
+    delimiter = delimiter or _find_delimiter(late)
+    rows = [cells.split(line, delimiter) for line in lines]
+    check_columns(path, max(map(len, rows), default=0))
+    late_rows = [cells.split(line, delimiter) for line in late]
+    width = _commonest([len(row) for row in late_rows])
+    typical = next((row for row in reversed(late_rows) if len(row) == width), [])
+    first = _first_data_row(rows, typical)
+    if first is None:
+        raise InputError(f"{path} holds no rows of numbers")
+
+    sample = rows[first:]
+    filled = max(len(_trimmed(row)) for row in sample[:_SAMPLE_ROWS])
+    width = _commonest([len(row) for row in sample])
+    used = _commonest([len(_trimmed(row)) for row in sample])
+    above, units, rates = _under_headings(rows[:first])
+    headings = _headings(lines[above - 1], delimiter, width, used) if above else []
+    if not headings and above < first and not any(rates) and len(units) >= used:
+        headings, units, above = rows[above], [], above + 1  # names such as "ms" or "N"
+    named = len(_trimmed(headings))
+    if named > width and filled < named:
+        fewest = named
+    elif headings and len(headings) < used:
+        fewest = width = len(headings)
+    else:
+        fewest = min(width, max(named, used))
+    width = max(width, named)
+    return Layout(
+        delimiter=delimiter,
+        start=indices[first],
+        title=[line.strip() for line in lines[: above - 1 if headings else above]],
+        headings=_padded(headings, width),
+        units=_padded(units, width),
+        rates_hz=[*rates, *[None] * width][:width],
+        fewest=1 if any(rates) else fewest,
+        sample=[_padded(row, width) for row in sample[:: max(1, len(sample) // _SAMPLE_ROWS)]],
+    )
+
+
+def _find_delimiter(lines: list[str]) -> str:
+    """The delimiter that leaves the largest share of numbers."""
+
+    def share(delimiter: str) -> float:
+        found = [cell for line in lines for cell in cells.split(line, delimiter)[:40] if cell]
+        return sum(map(cells.is_value, found)) / max(len(found), 1)
+
+    present = [
+        d for d in _DELIMITERS if 2 * sum(d in line.strip(" ") for line in lines) > len(lines)
+    ]
+    return max(present, key=share, default=",")
+
+
+def _first_data_row(rows: list[Row], typical: Row) -> int | None:
+    pattern = [cells.is_value(cell) for cell in typical]
+    width = len(_trimmed(typical))
+    for index, row in enumerate(rows):
+        numeric = [cells.is_value(cell) for cell in row]
+        known = sum(not cells.is_missing(cell) for cell in row)
+        mostly = 2 * sum(numeric) > known and sum(numeric) >= min(2, sum(pattern))
+        if not any(numeric) or not (mostly or numeric == pattern):
+            continue
+        if _numbers_columns(row, rows[index + 1 : index + 2]):
+            continue
+        below = rows[index + 1 : index + 1 + _HEADING_REACH]
+        is_title = numeric != pattern or len(row) <= 2
+        if not (is_title and any(_is_wordy(other, width) for other in below)):
+            return index
+    return None
+
+
+def _is_wordy(row: Row, width: int) -> bool:
+    filled = [cell for cell in row if not cells.is_missing(cell)]
+    return len(filled) >= max(width - 1, 2) and not any(map(cells.is_value, filled))
+
+
+def _numbers_columns(row: Row, following: list[Row]) -> bool:
+    """Whether `row` is headings such as "0,1,2,3" or "time,1,2,3"."""
+
+    def counts(candidate: Row) -> bool:
+        found = [cell for cell in candidate if cells.is_value(cell)]
+        least = 4 if len(found) == len(candidate) else 2
+        runs = ([str(first + step) for step in range(len(found))] for first in (0, 1))
+        return len(found) >= least and found in runs
+
+    if not following or not counts(row) or counts(following[0]):
+        return False
+    pairs = zip(row, following[0], strict=False)
+    return all(cells.is_value(under) for cell, under in pairs if not cells.is_value(cell))
+
+
+def _under_headings(rows: list[Row]) -> tuple[int, Row, list[float | None]]:
+    """Take rows of units and rates off the end of `rows`: how many remain, and those two."""
+    units: Row = []
+    rates: list[float | None] = []
+    count = len(rows)
+    while count:
+        row = rows[count - 1]
+        filled = [cell for cell in row if cell]
+        matches = [_PER_COLUMN.fullmatch(cell) for cell in row]
+        if len(row) > 1 and sum(match is not None for match in matches) == len(filled):
+            if any(match and match[2].lower() == "hz" for match in matches):
+                rates = [stated_number(match[1]) if match else None for match in matches]
+        elif not units and count > 1 and 2 * sum(map(is_unit, filled)) > len(filled):
+            units = row
+        else:
+            break
+        count -= 1
+    return count, units, rates
+
+
+def stated_number(text: str) -> float | None:
+    """A rate as a header gives it. "2,000" is thousands, since no EMG is sampled at 2 Hz."""
+    return max(cells.number(text, ".") or 0, cells.number(text, ",") or 0) or None
+
+
+def _headings(line: str, delimiter: str, width: int, used: int) -> Row:
+    """The headings on `line`, or none if it is only a title."""
+    bare = line.lstrip("#%/ ") if line.startswith(_COMMENT_MARKS) and line[1] != delimiter else line
+    if delimiter == " ":
+        bare = re.sub(r"(?<=\S) +(?=[(\[])", "", bare)
+    for other in (delimiter, *_DELIMITERS[:-1]):
+        row = cells.split(bare, other)
+        if used <= len(_trimmed(row)) <= width:
+            return row
+    row = cells.split(bare, delimiter)
+    count = sum(bool(cell) for cell in row)
+    is_prose = delimiter == " " or bare != line
+    return row if not is_prose and count >= max(2, used / 2) else []
+
+
+def _commonest(numbers: list[int]) -> int:
+    counts = Counter(numbers)
+    return max(counts, key=lambda number: (counts[number], number), default=0)
+
+
+def _trimmed(row: Row) -> Row:
+    return row[: max((index + 1 for index, cell in enumerate(row) if cell), default=0)]
+
+
+def _padded(row: Row, width: int) -> Row:
+    return [*row, *[""] * width][:width]

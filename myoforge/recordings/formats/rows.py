@@ -1,0 +1,181 @@
+"""The rows of a text table, read a block at a time so that the text is never held whole."""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from myoforge.errors import InputError
+from myoforge.recordings.formats import cells
+from myoforge.recordings.formats.layout import Layout, Row, is_blank
+from myoforge.recordings.limits import check_values
+from myoforge.recordings.source import Floats, compact
+from myoforge.recordings.spec import SKIP_ADVICE, DataSpec
+
+_COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]?(?:[,;\t]|$))|%|//)")
+
+
+class Vocabulary(dict[str, float]):
+    """Numbers the texts of a column in the order in which they appear."""
+
+    def __init__(self) -> None:
+        self.words: dict[str, int] = {}
+
+    def __missing__(self, cell: str) -> float:
+        word = cell.strip().strip('"')
+        unknown = cells.is_missing(word) and word.lower() != "none"  # "none" may name a class
+        self[cell] = math.nan if unknown else self.words.setdefault(word, len(self.words))
+        return self[cell]
+
+
+class RowReader:
+    """Collects the columns of a table from blocks of its lines."""
+
+    def __init__(self, path: Path, layout: Layout, spec: DataSpec, text: Iterable[int]) -> None:
+        """`text` lists the columns to keep as text even if they begin with numbers."""
+        self._path, self._layout, self._spec = path, layout, spec
+        self._width = len(layout.headings)
+        self.clocks = self._columns_mostly(cells.is_clock)
+        wordy = self._columns_mostly(lambda cell: not cells.is_value(cell))
+        self.vocabularies = {column: Vocabulary() for column in {*wordy, *text} - self.clocks}
+        self.flaws: dict[int, str] = {}
+        self.broken: list[int] = []
+        """The numbers of the lines that were skipped."""
+        self._converters: dict[int, Callable[[str], float]] = {
+            **dict.fromkeys(self.clocks, cells.clock_seconds),
+            **{column: words.__getitem__ for column, words in self.vocabularies.items()},
+        }
+        self._with_blanks = {
+            column for row in layout.sample for column, cell in enumerate(row) if not cell
+        }
+        self._marks: dict[int, str] = {}
+        self._parts: list[list[Floats]] = [[] for _ in range(self._width)]
+        self._lines: list[NDArray[np.int64]] = []
+        self._next_line = layout.start + 1
+
+    def add(self, block: list[str]) -> None:
+        """Read the next lines of the file."""
+        kept = [index for index, line in enumerate(block) if not is_blank(line)]
+        numbers = np.array(kept, dtype=np.int64) + self._next_line
+        self._next_line += len(block)
+        check_values(self._path, (sum(map(len, self._lines)) + len(kept)) * self._width)
+        lines = [block[index] for index in kept]
+        table = self._read_plain(lines) if lines else None
+        if table is None:
+            table, numbers = self._read_with_care(lines, numbers.tolist())
+        self._lines.append(numbers)
+        for column, parts in enumerate(self._parts):
+            parts.append(compact(np.ascontiguousarray(table[:, column])))
+
+    def finish(self) -> tuple[list[Floats], NDArray[np.int64]]:
+        """The (rows,) columns, and the line that each row came from."""
+        columns = []
+        while self._parts:
+            columns.append(np.concatenate(self._parts.pop(0)))
+        return columns, np.concatenate(self._lines)
+
+    def _columns_mostly(self, test: Callable[[str], bool]) -> set[int]:
+        found = set()
+        for column, sample in enumerate(zip(*self._layout.sample, strict=True)):
+            known = [cell for cell in sample if not cells.is_missing(cell)]
+            if 2 * sum(map(test, known)) > len(known):
+                found.add(column)
+        return found
+
+    def _read_plain(self, lines: list[str]) -> NDArray[np.float64] | None:
+        """(rows, columns) by NumPy's fast parser, or None if anything needs a closer look."""
+        delimiter, text = self._layout.delimiter, "".join(lines)
+        marks = {self._spec.decimal} if self._spec.decimal else set(self._marks.values())
+        converters: dict[int | str, Callable[[str], float]] = {}
+        converters.update(dict.fromkeys(self._with_blanks, _number_or_blank).items())
+        converters.update(self._converters.items())
+        if delimiter != "," and "," in text:
+            if marks != {","} or "." in text:
+                return None
+            lines = [line.replace(",", ".") for line in lines]
+            for column, words in self.vocabularies.items():
+                converters[column] = _with_commas(words)
+        elif "." in text and ("," in marks or (delimiter == ";" and not marks)):
+            return None
+        try:
+            table = np.loadtxt(
+                lines,
+                delimiter=None if delimiter == " " else delimiter,
+                converters=converters,
+                comments=None,
+                quotechar='"',
+                ndmin=2,
+            )
+        except (ValueError, IndexError):
+            return None
+        return table if table.shape == (len(lines), self._width) else None
+
+    def _read_with_care(
+        self, lines: list[str], numbers: list[int]
+    ) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+        rows: list[Row] = []
+        kept: list[int] = []
+        for line, number in zip(lines, numbers, strict=True):
+            if not _COMMENT.match(line) and (row := self._split(line, number)):
+                rows.append(row)
+                kept.append(number)
+        columns = list(zip(*rows, strict=True))
+        for column, texts in enumerate(columns):
+            if column not in self._marks and column not in self._converters:
+                marked = (cell for cell in texts if "." in cell or "," in cell)
+                if mark := next(filter(None, map(cells.decimal_mark, marked)), None):
+                    self._marks[column] = mark
+        table = np.empty((len(rows), self._width))
+        for column, texts in enumerate(columns):
+            if column in self._converters:
+                table[:, column] = list(map(self._converters[column], texts))
+            else:
+                table[:, column] = self._read_numbers(column, texts, kept)
+        return table, np.array(kept, dtype=np.int64)
+
+    def _split(self, line: str, number: int) -> Row | None:
+        row = cells.split(line.rstrip("\x1a\x00\n"), self._layout.delimiter)
+        if len(row) < self._layout.fewest or any(row[self._width :]):
+            count = len(row) - (len(row) > 1 and not row[-1])
+            expected = self._width if count > self._width else self._layout.fewest
+            problem = f"{count} value{'s' * (count != 1)}, expected {expected}"
+            if not self._spec.skip_broken_lines:
+                raise InputError(f"{self._path} line {number}: {problem}; {SKIP_ADVICE}")
+            self.broken.append(number)
+            return None
+        return [*row, *[""] * (self._width - len(row))][: self._width]
+
+    def _read_numbers(self, column: int, texts: Sequence[str], lines: list[int]) -> list[float]:
+        others = set(self._marks.values())
+        mark = self._spec.decimal or self._marks.get(column)
+        mark = mark or (others.pop() if len(others) == 1 else None)
+        values: dict[str, float] = {}
+        for cell, line in zip(texts, lines, strict=True):
+            if cell in values:
+                continue
+            value = cells.number(cell, mark or ".")
+            in_doubt = mark is None and ("," in cell or self._layout.delimiter == ";")
+            if in_doubt and cells.is_ambiguous(cell):
+                raise InputError(
+                    f"{self._path} line {line}: {cell} is ambiguous, as its mark may be decimal or "
+                    'group thousands; give --decimal "." or "," (decimal in a recipe)'
+                )
+            if value is None and not cells.is_missing(cell):
+                self.flaws.setdefault(column, f"line {line}: {cell[:40]!r} is not a number")
+            elif value is None:
+                self._with_blanks.add(column)
+            values[cell] = math.nan if value is None else value
+        return [values[cell] for cell in texts]
+
+
+def _number_or_blank(cell: str) -> float:
+    if "_" in cell:  # Python would read "1_0" as ten
+        raise ValueError(cell)
+    return float(cell.strip() or "nan")
+
+
+def _with_commas(words: Vocabulary) -> Callable[[str], float]:
+    return lambda cell: words[cell.replace(".", ",")]

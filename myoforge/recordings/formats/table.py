@@ -1,0 +1,151 @@
+"""From lines of text to named columns. Text files and spreadsheets both come this way."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import chain, pairwise
+from pathlib import Path
+
+import numpy as np
+
+from myoforge.errors import InputError
+from myoforge.recordings import names
+from myoforge.recordings.formats import cells, delsys, myo, noraxon, openbci, opensignals
+from myoforge.recordings.formats.layout import Layout, find_layout, stated_number
+from myoforge.recordings.formats.rows import RowReader
+from myoforge.recordings.source import Kind, Series, Source
+from myoforge.recordings.spec import DataSpec
+from myoforge.recordings.units import split_unit, standard_unit
+
+EXPORTS = (delsys, myo, noraxon, openbci, opensignals)
+"""Each has `refine(source, layout)`, which returns None for a file that is not its own."""
+
+_HEAD_LINES = 600
+_BLOCK_CHARACTERS = 2**19
+_STATED_RATE = re.compile(
+    r"([^\W\d][^\d:=,;\t|#%]*)[:=,;\t\"\s]*(\d+(?:[.,]\d+(?![,\d]))*(?:e[+-]?\d+)?)[,;\t\"\s]*(khz)?",
+    re.IGNORECASE,
+)
+
+
+def read_table(
+    path: Path, lines: Iterator[str], spec: DataSpec, kind: str, delimiter: str | None = None
+) -> Source:
+    """Read the table in `lines`, under any title. `kind` names the format."""
+    head = next(_blocks(lines, 16 * _BLOCK_CHARACTERS, _HEAD_LINES), [])
+    layout = find_layout(path, head, delimiter)
+    if _may_be_one_column(layout) and spec.decimal != ".":
+        if spec.decimal is None:
+            raise InputError(
+                f"{path} line {layout.start + 1}: {head[layout.start].strip()} is ambiguous, as it "
+                'may be one number or two; give --decimal "," or "." (decimal in a recipe)'
+            )
+        layout = find_layout(path, head, ";")
+    if sum(names.classify(*split_unit(name)) is Kind.TIME for name in layout.headings) > 2:
+        layout = replace(layout, fewest=1)  # columns with clocks of their own end at different rows
+    reader = RowReader(path, layout, spec, _label_columns(layout, spec))
+    for block in _blocks(chain(head[layout.start :], lines), _BLOCK_CHARACTERS):
+        reader.add(block)
+    source = _collect(path, kind, layout, reader)
+    refined = (export.refine(source, layout) for export in EXPORTS)
+    source = next(filter(None, refined), source)
+    return replace(source, series=_with_stamps(source.series))
+
+
+def _blocks(lines: Iterable[str], characters: int, count: int = -1) -> Iterator[list[str]]:
+    block: list[str] = []
+    size = 0
+    for line in lines:
+        block.append(line)
+        size += len(line)
+        if size >= characters or len(block) == count:
+            yield block
+            block, size = [], 0
+    if block:
+        yield block
+
+
+def _may_be_one_column(layout: Layout) -> bool:
+    """Whether rows such as "-0,125" may as well be numbers with a decimal comma."""
+    if layout.delimiter != "," or len(layout.headings) != 2 or any(layout.headings):
+        return False
+    return all(re.fullmatch(r"-?\d+,\d*", ",".join(row)) for row in layout.sample)
+
+
+def _label_columns(layout: Layout, spec: DataSpec) -> list[int]:
+    return [
+        column
+        for column, heading in enumerate(layout.headings)
+        if spec.labels in (column + 1, heading) or names.is_called(heading, "|".join(names.LABELS))
+    ]
+
+
+def _collect(path: Path, kind: str, layout: Layout, reader: RowReader) -> Source:
+    columns, lines = reader.finish()
+    rate_hz = _stated_rate(layout)
+    series = []
+    for column, values in enumerate(columns):
+        heading = layout.headings[column]
+        name, unit = split_unit(heading)
+        unit = standard_unit(layout.units[column]).strip("-") or unit
+        meaning = names.classify(name, unit)
+        vocabulary = reader.vocabularies.get(column)
+        if column in reader.clocks:
+            meaning, unit = Kind.TIME, "s"
+            values = np.unwrap(values, period=86_400) if np.isfinite(values).all() else values
+        elif (vocabulary is not None and meaning is not Kind.EMG) or (
+            not heading and (any(layout.headings) or np.isnan(values).all())
+        ):
+            meaning = Kind.OTHER
+        series.append(
+            Series(
+                name=name or f"ch{column + 1}",
+                values=values,
+                kind=meaning,
+                unit=unit,
+                rate_hz=layout.rates_hz[column] or rate_hz,
+                named=bool(name) and not name.isdecimal(),
+                words=None if vocabulary is None else tuple(vocabulary.words),
+                flaw=reader.flaws.get(column, ""),
+            )
+        )
+    while series and not series[-1].named and np.isnan(series[-1].values).all():
+        series.pop()
+    skipped = names.listing([str(line) for line in reader.broken])
+    return Source(
+        path=path,
+        format=kind,
+        series=tuple(series),
+        lines=lines,
+        gaps=tuple(np.unique(np.searchsorted(lines, reader.broken)).tolist()),
+        warnings=(f"skipped broken lines: {skipped}",) if skipped else (),
+    )
+
+
+def _stated_rate(layout: Layout) -> float | None:
+    """The rate in the title, as "Sample rate: 2000 Hz" or as a key above a value, if it is one."""
+    stated = [match for line in layout.title for match in _STATED_RATE.findall(line)]
+    for keys, values in pairwise(cells.split(line, layout.delimiter) for line in layout.title):
+        stated += [(key, value, "") for key, value in zip(keys, values, strict=False)]
+    rates = set()
+    for key, text, kilo in stated:
+        ending = re.sub(r".*(?=\bsampl)", "", names.words(key))
+        if (match := names.RATE.fullmatch(ending)) and stated_number(text):
+            in_khz = kilo or match["kilo"]
+            rates.add(1000 * float(text.replace(",", ".")) if in_khz else stated_number(text))
+    return rates.pop() if len(rates) == 1 else None
+
+
+def _with_stamps(series: tuple[Series, ...]) -> tuple[Series, ...]:
+    """Give each column its time stamps: those to its left, or else the table's first."""
+    clocks = [column for column in series if column.kind is Kind.TIME]
+    if not clocks:
+        return series
+    # Further clocks after the last signal, or right after another, only restate the first.
+    stamps = next((clock for clock in clocks if clock.unit), clocks[0])
+    stamped = []
+    for before, column in zip((None, *series), series, strict=False):
+        if column.kind is Kind.TIME and column is not clocks[0] and before not in clocks:
+            stamps = column
+        stamped.append(column if column.kind is Kind.TIME else replace(column, stamps=stamps))
+    return tuple(stamped)

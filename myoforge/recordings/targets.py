@@ -1,0 +1,135 @@
+"""What is to be learned: a target or labels, brought onto the samples of the EMG."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from myoforge.errors import InputError
+from myoforge.recordings import timing, units
+from myoforge.recordings.clock import filled_length, read_clock
+from myoforge.recordings.emg import Emg
+from myoforge.recordings.formats import cells
+from myoforge.recordings.limits import MAX_CLASSES
+from myoforge.recordings.recording import NO_LABEL
+from myoforge.recordings.source import Floats, Series, Source
+from myoforge.recordings.spec import SKIP_ADVICE, DataSpec
+
+
+def label_name(text: str) -> str:
+    """One spelling for the labels "3", "03" and "3.0"."""
+    value = cells.number(text.strip(), "," if "," in text else ".")
+    return text.strip() if value is None else f"{value + 0:.12g}"
+
+
+def take_target(
+    source: Source, column: Series, emg: Emg, spec: DataSpec, warnings: list[str]
+) -> tuple[NDArray[np.float32], str]:
+    """The (samples,) target, NaN where it is unknown, and its unit."""
+    if column.words is not None:
+        raise InputError(f"{source.path}: the target {column.name} holds text, not numbers")
+    if spec.unit and column.unit and not units.same_unit(spec.unit, column.unit):
+        known = units.newton_metres(column.unit) and units.newton_metres(spec.unit)
+        if known:
+            raise InputError(
+                f"{source.path}: {column.name} is in {column.unit}, but the recipe says {spec.unit}"
+            )
+    unit = column.unit if units.newton_metres(column.unit) else spec.unit or column.unit
+    values = np.where(np.abs(column.values) < 1e30, column.values, np.nan)
+    lowest, highest = spec.target_range or (-np.inf, np.inf)
+    outside = (values < lowest) | (values > highest)
+    if outside.any():
+        warnings.append(
+            f"{outside.mean():.1%} of {column.name} is outside {lowest:g} to {highest:g}, "
+            "and counts as unknown"
+        )
+    sparse = _is_sparse(values)
+    values[outside] = np.nan
+    target = on_samples(source, replace(column, values=values), emg, spec, hold=False, like=column)
+    if sparse and np.isnan(target).mean() > 0.4:
+        target = _fill_between(target)
+    if factor := units.newton_metres(unit):
+        target, unit = target * np.float64(factor), units.NEWTON_METRE
+    return target.astype(np.float32), unit
+
+
+def take_labels(
+    source: Source, column: Series, emg: Emg, spec: DataSpec
+) -> tuple[NDArray[np.int32], tuple[str, ...]]:
+    """(samples,) indices into the names that come with them; NO_LABEL for an empty cell."""
+    values = on_samples(source, column, emg, spec, hold=True)
+    known = np.isfinite(values)
+    found = np.unique(values[known])
+    if len(found) > MAX_CLASSES:
+        raise InputError(
+            f"{source.path}: {column.name} has {len(found):,} different values, and the limit for "
+            f"labels is {MAX_CLASSES}; a measured quantity is a `target`"
+        )
+    texts = [column.words[int(value)] if column.words else f"{value:.7g}" for value in found]
+    indices = np.where(known, np.searchsorted(found, values), NO_LABEL)
+    return indices.astype(np.int32), tuple(map(label_name, texts))
+
+
+def on_samples(
+    source: Source, column: Series, emg: Emg, spec: DataSpec, hold: bool, like: Series | None = None
+) -> Floats:
+    """The (samples,) values of `column` at the EMG's samples. `like` is it before any masking."""
+    if column.flaw and not spec.skip_broken_lines:
+        raise InputError(f"{source.path} {column.flaw} ({column.name}); {SKIP_ADVICE}")
+    channel = emg.channels[0]
+    beside = channel in source.series
+    same_length = len(column.values) == len(channel.values)
+    same_clock = (column.stamps, column.rate_hz) == (channel.stamps, channel.rate_hz)
+    untimed = column.stamps is None and column.rate_hz is None and spec.target_rate_hz is None
+    if same_length and ((beside and same_clock) or untimed):
+        if not beside and (source.gaps or emg.clock.gaps):
+            raise InputError(f"{source.path} has no time column, so lost rows cannot be matched")
+        return column.values[emg.rows]
+
+    filled = np.arange(filled_length(like or column, column.stamps))
+    if column.stamps is not None:
+        filled = filled[np.isfinite(column.stamps.values[filled])]
+    if len(filled) < 2:
+        raise InputError(f"{source.path}: {column.name} has fewer than two values")
+    # A rate that the file states for everything cannot be that of a column of another length.
+    inherited = beside and not same_length and column.rate_hz == channel.rate_hz
+    clock = read_clock(
+        source,
+        replace(column, rate_hz=None) if inherited else column,
+        filled,
+        spec.model_copy(update={"time": None}),
+        spec.target_rate_hz,
+        f"{column.name} has {len(column.values):,} rows and the EMG {len(channel.values):,}, "
+        "so give target_rate_hz",
+    )
+    times_s, onto_s = clock.times_s, emg.clock.times_s
+    if times_s is None or onto_s is None:
+        # Without stamps on both sides, the two are taken to start together.
+        if (times_s is None and source.gaps) or (onto_s is None and emg.clock.gaps and not beside):
+            raise InputError(f"{source.path}: rows were lost, and no time column tells how many")
+        rows = np.arange(len(channel.values))[emg.rows]
+        times_s = filled / clock.rate_hz if times_s is None else times_s - times_s[0]
+        onto_s = rows / emg.clock.rate_hz if onto_s is None else onto_s - onto_s[0]
+    if (np.diff(times_s) < 0).any():
+        row = filled[np.argmax(np.diff(times_s) < 0) + 1]
+        raise InputError(f"{source.path} {source.place(row)}: time runs backwards")
+    if times_s[0] > onto_s.max() or times_s[-1] < onto_s.min():
+        raise InputError(
+            f"{source.path}: {column.name} runs from {times_s[0]:.3f} to {times_s[-1]:.3f} s and "
+            f"the EMG from {onto_s[0]:.3f} to {onto_s[-1]:.3f} s; they need the same clock"
+        )
+    return timing.align(column.values[filled], times_s, onto_s, hold)
+
+
+def _is_sparse(values: Floats) -> bool:
+    """Whether a slower sensor filled only every few rows."""
+    spacing = np.diff(np.flatnonzero(np.isfinite(values)))
+    return len(spacing) > 8 and bool(np.quantile(spacing, 0.25) >= 2)
+
+
+def _fill_between(values: Floats) -> Floats:
+    known = np.flatnonzero(np.isfinite(values))
+    if len(known) < 2:
+        return values
+    rows = np.arange(len(values), dtype=np.float64)
+    return timing.align(values[known], rows[known], rows, hold=False)
