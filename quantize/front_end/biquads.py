@@ -16,6 +16,7 @@ from myoforge.schema import Schema
 MAX_RESPONSE_ERROR_DB = -66.0
 """Against the peak gain. This leaves half of the 60 dB error budget to the arithmetic."""
 
+_ROUNDING_ROOM = 16
 _MAX_DECAY_SAMPLES = 2_000_000
 
 Section = tuple[float, float, float, float, float, float]
@@ -38,9 +39,14 @@ class Cascade(Schema):
         sections = _spread_gain(sections)
         values = np.hstack([sections[:, :3], -sections[:, 4:]])
         post_shift = 0
-        while np.abs(values).max() * 2.0 ** (31 - post_shift) > INT32_MAX:
+        while np.abs(values).max() * 2.0 ** (31 - post_shift) > INT32_MAX - _ROUNDING_ROOM:
             post_shift += 1
-        rounded = np.round(values * 2.0 ** (31 - post_shift)).astype(np.int64)
+        one = 2 ** (31 - post_shift)
+        rounded = np.round(values * one).astype(np.int64)
+        # b1 takes up the rounding at 0 Hz: an envelope keeps its gain, a high-pass its zero.
+        gains = sections[:, :3].sum(1) / np.maximum(sections[:, 3:].sum(1), 1 / one)
+        wanted_sums = np.round(gains * (one - rounded[:, 3:].sum(1))).astype(np.int64)
+        rounded[:, 1] += wanted_sums - rounded[:, :3].sum(1)
         cascade = cls(
             description=description,
             designed=sections.tolist(),
@@ -99,6 +105,7 @@ class Biquads(Stage):
     """Filters each column by every cascade, side by side."""
 
     kind: Literal["biquads"] = "biquads"
+    has_state = True
     cascades: tuple[Cascade, ...] = Field(min_length=1)
 
     @property

@@ -15,6 +15,7 @@ class Decimate(Stage):
     """Divides a block's sum by a power of two; scaling absorbs the gain that this leaves."""
 
     kind: Literal["decimate"] = "decimate"
+    has_state = True
     block: int = Field(ge=2, le=256)
 
     @property

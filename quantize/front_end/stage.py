@@ -6,6 +6,7 @@ channel by channel, and within a channel feature by feature. Stage KIND has a ke
 """
 
 from abc import abstractmethod
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +23,8 @@ INT32_MAX = 2**31 - 1
 class Stage(Schema):
     name: str = Field(pattern=r"^[a-z][a-z0-9_]*$")
     """What reports and the generated C call it."""
+    has_state: ClassVar[bool] = False
+    """Whether its template defines NAME_state, which is zeroed on a reset."""
 
     @property
     def features_per_input(self) -> int:

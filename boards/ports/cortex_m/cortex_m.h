@@ -1,0 +1,32 @@
+/* What every Cortex-M port shares: the core's own registers and the entry for interrupts. */
+#ifndef MF_CORTEX_M_H
+#define MF_CORTEX_M_H
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#define MF_REGISTER(address) (*(volatile uint32_t *)(address))
+
+/* The port defines this. Every external interrupt arrives here, by its number. */
+void mf_port_interrupt(uint32_t irq);
+
+/* A port that enables SysTick defines this. */
+void mf_port_systick(void);
+
+void mf_irq_enable(uint32_t irq);
+
+/* Whether a fault caused the last reset, which the hardware takes for one by software. */
+bool mf_reset_followed_fault(void);
+
+/* Masks interrupts, and returns what `mf_irq_restore` needs. */
+static inline uint32_t mf_irq_mask(void) {
+    uint32_t primask;
+    __asm__ volatile("mrs %0, primask\n\tcpsid i" : "=r"(primask) : : "memory");
+    return primask;
+}
+
+static inline void mf_irq_restore(uint32_t primask) {
+    __asm__ volatile("msr primask, %0" : : "r"(primask) : "memory");
+}
+
+#endif

@@ -1,0 +1,78 @@
+#include "uart_queue.h"
+
+#include "cortex_m.h"
+
+#define QUEUE_BYTES 512u /* two frames of the link; a power of two, so that the counts may wrap */
+#define DRAIN_TIMEOUT_MS 50u
+
+/* One side only ever adds and the other only takes, so neither needs a lock. */
+typedef volatile struct {
+    uint16_t added, taken;
+    uint8_t bytes[QUEUE_BYTES];
+} queue;
+
+static queue incoming[MF_UART_COUNT], outgoing[MF_UART_COUNT];
+static bool stalled[MF_UART_COUNT];
+
+static bool add(queue *q, uint8_t byte) {
+    if ((uint16_t)(q->added - q->taken) == QUEUE_BYTES) {
+        return false;
+    }
+    q->bytes[q->added % QUEUE_BYTES] = byte;
+    q->added++;
+    return true;
+}
+
+static bool take(queue *q, uint8_t *byte) {
+    if (q->added == q->taken) {
+        return false;
+    }
+    *byte = q->bytes[q->taken % QUEUE_BYTES];
+    q->taken++;
+    return true;
+}
+
+static void transmit(mf_uart uart) {
+    uint32_t primask = mf_irq_mask();
+    mf_port_uart_transmit(uart);
+    mf_irq_restore(primask);
+}
+
+/* A line that has failed to drain once is not waited for again until it moves. */
+static bool add_when_room(mf_uart uart, uint8_t byte) {
+    uint32_t start_ms = mf_hal_millis();
+    transmit(uart);
+    while (!add(&outgoing[uart], byte)) {
+        if (stalled[uart] || mf_hal_millis() - start_ms > DRAIN_TIMEOUT_MS) {
+            return false;
+        }
+        mf_hal_idle();
+    }
+    return true;
+}
+
+void mf_uart_received(mf_uart uart, uint8_t byte) {
+    add(&incoming[uart], byte);
+}
+
+bool mf_uart_next_to_send(mf_uart uart, uint8_t *byte) {
+    return take(&outgoing[uart], byte);
+}
+
+size_t mf_hal_uart_read(mf_uart uart, uint8_t *data, size_t capacity) {
+    size_t size = 0;
+    while (size < capacity && take(&incoming[uart], &data[size])) {
+        size++;
+    }
+    return size;
+}
+
+void mf_hal_uart_write(mf_uart uart, const uint8_t *data, size_t size) {
+    for (size_t i = 0; i < size; i++) {
+        stalled[uart] = !add(&outgoing[uart], data[i]) && !add_when_room(uart, data[i]);
+        if (stalled[uart]) {
+            return;
+        }
+    }
+    transmit(uart);
+}

@@ -1,0 +1,52 @@
+/* Arm's MPS2 and MPS3 boards as QEMU models them. board.toml gives the addresses. */
+#include <string.h>
+
+#include "cortex_m.h"
+#include "hal.h"
+#include "systick.h"
+#include "uart_queue.h"
+
+/* CMSDK APB UARTs, one after another, each with a receive and then a transmit interrupt. */
+#define UART(uart, offset) MF_REGISTER(MF_UART_BASE + 0x1000u * (uart) + (offset))
+#define UART_DATA(uart) UART(uart, 0x00)
+#define UART_STATE(uart) UART(uart, 0x04)
+#define UART_CTRL(uart) UART(uart, 0x08)
+#define UART_INTCLEAR(uart) UART(uart, 0x0C)
+#define UART_BAUDDIV(uart) UART(uart, 0x10)
+#define STATE_TX_FULL 1u
+#define STATE_RX_FULL 2u
+#define CTRL_TX_RX_AND_THEIR_INTERRUPTS 0xFu
+#define INTCLEAR_TX_RX 3u
+
+#define BAUD 115200u
+
+void mf_hal_init(void) {
+    mf_systick_start(MF_SYSTEM_HZ);
+    for (uint32_t uart = 0; uart < MF_UART_COUNT; uart++) {
+        UART_BAUDDIV(uart) = MF_SYSTEM_HZ / BAUD;
+        UART_CTRL(uart) = CTRL_TX_RX_AND_THEIR_INTERRUPTS;
+        (void)UART_DATA(uart); /* QEMU hands over waiting input only after a read */
+        mf_irq_enable(MF_UART_IRQ + 2 * uart);
+        mf_irq_enable(MF_UART_IRQ + 2 * uart + 1);
+    }
+}
+
+void mf_hal_device_id(uint8_t id[MF_DEVICE_ID_BYTES]) {
+    memcpy(id, "qemu-mps", MF_DEVICE_ID_BYTES);
+}
+
+void mf_port_uart_transmit(mf_uart uart) {
+    uint8_t byte;
+    if (!(UART_STATE(uart) & STATE_TX_FULL) && mf_uart_next_to_send(uart, &byte)) {
+        UART_DATA(uart) = byte;
+    }
+}
+
+void mf_port_interrupt(uint32_t irq) {
+    mf_uart uart = (mf_uart)((irq - MF_UART_IRQ) / 2);
+    UART_INTCLEAR(uart) = INTCLEAR_TX_RX;
+    if (UART_STATE(uart) & STATE_RX_FULL) {
+        mf_uart_received(uart, (uint8_t)UART_DATA(uart));
+    }
+    mf_port_uart_transmit(uart);
+}

@@ -1,0 +1,44 @@
+/* Frames on a byte stream: COBS around version, type, sequence number, payload and CRC-32. */
+#ifndef MF_LINK_H
+#define MF_LINK_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include "mf_messages.h"
+
+#define MF_LINK_HEADER_BYTES 4
+#define MF_LINK_CRC_BYTES 4
+
+/* A frame is shorter than 254 bytes, so COBS adds exactly one. */
+#define MF_LINK_MAX_ENCODED (1 + MF_LINK_HEADER_BYTES + MF_LINK_MAX_PAYLOAD + MF_LINK_CRC_BYTES)
+
+/* Starts as zeros but for `write`, which is given one whole frame at a time. */
+typedef struct {
+    void (*write)(const uint8_t *data, size_t size);
+    uint32_t bad_frames;
+    uint16_t next_event;
+    uint16_t received; /* past MF_LINK_MAX_ENCODED while a frame that is too long goes by */
+    uint8_t buffer[MF_LINK_MAX_ENCODED];
+} mf_link;
+
+typedef struct {
+    uint8_t type;
+    uint16_t sequence;
+    const uint8_t *payload; /* unaligned; valid until the link receives another byte */
+    size_t size;
+} mf_frame;
+
+/* Returns true when `byte` completes a sound frame. One of another version is refused here. */
+bool mf_link_receive(mf_link *link, uint8_t byte, mf_frame *frame);
+
+/* A reply carries its request's sequence number. */
+void mf_link_reply(mf_link *link, const mf_frame *request, uint8_t type, const void *payload,
+                   size_t size);
+void mf_link_refuse(mf_link *link, const mf_frame *request, mf_refusal reason);
+
+/* Events are numbered by the device, so that the host can count what it missed. */
+void mf_link_event(mf_link *link, uint8_t type, const void *payload, size_t size);
+
+#endif

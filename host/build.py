@@ -1,0 +1,50 @@
+"""The firmware image for a pipeline and a board."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from myoforge.errors import InputError
+from myoforge.firmware import FIRMWARE_DIR, read_sources
+from myoforge.host.board import Board
+from myoforge.host.link.header import messages_header
+from myoforge.host.link.messages import MAX_CHANNELS
+from myoforge.host.toolchain import TEMPLATES, Image, compiler_flags, link_image, port_sources
+from myoforge.quantize.compiler import CompiledModel
+from myoforge.quantize.generate import generate_pipeline
+from myoforge.quantize.pipeline import HASH_BYTES, Pipeline
+from myoforge.templating import render
+
+_APPLICATION_FOLDERS = ("app", "ble", "link", "wrench")
+
+
+@dataclass(frozen=True)
+class Firmware:
+    board: Board
+    image: Image
+    build_id: bytes
+    """What the running image answers when it is greeted."""
+    network: CompiledModel
+
+
+def build_firmware(pipeline: Pipeline, board: Board, *, sanitize: bool = False) -> Firmware:
+    """Generate, compile and link. `sanitize` adds ASan and UBSan on the native board."""
+    if pipeline.front_end.channels > MAX_CHANNELS:
+        raise InputError(
+            f"the run has {pipeline.front_end.channels} channels, and the firmware takes up to "
+            f"{MAX_CHANNELS}"
+        )
+    generated = generate_pipeline(pipeline, cpu=board.spec.cpu, trace=True)
+    sources = generated.files | {"mf_messages.h": messages_header()}
+    for folder in _APPLICATION_FOLDERS:
+        sources |= read_sources(FIRMWARE_DIR / folder)
+    build_id = _build_id(board, sources)
+    sources["mf_build.h"] = render(TEMPLATES, "mf_build.h.j2", build_id=build_id)
+    return Firmware(
+        board, link_image(board, sources, sanitize=sanitize), build_id, generated.network
+    )
+
+
+def _build_id(board: Board, sources: Mapping[str, str]) -> bytes:
+    inputs = (compiler_flags(board), sorted((port_sources(board) | dict(sources)).items()))
+    return hashlib.sha256(repr(inputs).encode()).digest()[:HASH_BYTES]

@@ -1,0 +1,126 @@
+"""Requests, replies and events over any transport."""
+
+import secrets
+import time
+from collections import deque
+from typing import Self
+
+from myoforge.errors import DeviceError
+from myoforge.host.link.framing import VERSION, Frame, FrameReader
+from myoforge.host.link.messages import REFUSAL_TEXTS, Hello, Info, Refused
+from myoforge.host.link.transport import Transport
+from myoforge.host.link.wire import FIRST_EVENT, FIRST_REPLY, Message, MessageT, unpack
+
+_SEQUENCES = 1 << 16
+_MAX_QUEUED_EVENTS = 100_000
+_REPEAT_DEPTH = 32
+_GREETING_INTERVAL_S = 0.25
+
+
+class RefusedError(DeviceError):
+    """The device understood a request and did not carry it out."""
+
+    def __init__(self, text: str, reason: int) -> None:
+        super().__init__(text)
+        self.reason = reason
+
+
+class Device:
+    """A connection to one device, for one thread at a time. It owns its transport."""
+
+    def __init__(self, transport: Transport) -> None:
+        self.transport = transport
+        self.missed_events = 0
+        """Counted from gaps in the device's numbering."""
+        self._reader = FrameReader()
+        # A reply that was meant for an earlier connection is then unlikely to be taken for ours.
+        self._sequence = secrets.randbelow(_SEQUENCES)
+        self._events: deque[Message] = deque(maxlen=_MAX_QUEUED_EVENTS)
+        self._recent_events: deque[Frame] = deque(maxlen=_REPEAT_DEPTH)
+
+    @property
+    def bad_frames(self) -> int:
+        return self._reader.bad_frames
+
+    def greet(self, timeout_s: float = 10) -> Info:
+        """Ask what the device runs, again and again, for it may still be starting."""
+        attempts = max(1, round(timeout_s / _GREETING_INTERVAL_S))
+        return self.request(Hello(), Info, timeout_s=_GREETING_INTERVAL_S, attempts=attempts)
+
+    def request(
+        self, request: Message, reply: type[MessageT], *, timeout_s: float = 2, attempts: int = 5
+    ) -> MessageT:
+        """Send a request until it is answered. Every request is safe to carry out twice."""
+        self._sequence = (self._sequence + 1) % _SEQUENCES
+        encoded = Frame(request.layout.code, self._sequence, request.pack()).encode()
+        for _ in range(attempts):
+            self.transport.write(encoded)
+            deadline = time.monotonic() + timeout_s
+            while (remaining_s := deadline - time.monotonic()) > 0:
+                for frame in self._receive(remaining_s):
+                    if frame.sequence == self._sequence:
+                        return self._answer(request, frame, reply)
+        hint = "check that it is powered and flashed"
+        if self.bad_frames:
+            hint = "it sent only noise or broken frames; check the baud rate and the firmware"
+        raise DeviceError(
+            f"{self.transport.name} did not answer {type(request).__name__} in "
+            f"{timeout_s * attempts:g} s: {hint}"
+        )
+
+    def events(self, timeout_s: float = 0) -> list[Message]:
+        """Take what the device has sent unasked, waiting up to `timeout_s` if there is nothing."""
+        deadline = time.monotonic() + timeout_s
+        self._receive(0)
+        while not self._events and (remaining_s := deadline - time.monotonic()) > 0:
+            self._receive(remaining_s)
+        events = list(self._events)
+        self._events.clear()
+        return events
+
+    def close(self) -> None:
+        self.transport.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _receive(self, timeout_s: float) -> list[Frame]:
+        """Queue the events that arrive, and return the replies."""
+        replies = []
+        for frame in self._reader.feed(self.transport.read(timeout_s)):
+            if frame.version != VERSION:
+                raise DeviceError(
+                    f"{self.transport.name} speaks version {frame.version} of the link, and this "
+                    f"myoforge speaks {VERSION}: upgrade myoforge, or flash the device again"
+                )
+            if frame.code >= FIRST_EVENT:
+                self._queue(frame)
+            elif frame.code >= FIRST_REPLY:
+                replies.append(frame)
+        return replies
+
+    def _queue(self, frame: Frame) -> None:
+        if frame in self._recent_events:
+            return
+        if self._recent_events:
+            gap = (frame.sequence - self._recent_events[-1].sequence - 1) % _SEQUENCES
+            if gap < _SEQUENCES // 2 and frame.sequence:  # else the device has started afresh
+                self.missed_events += gap
+        self._recent_events.append(frame)
+        if event := unpack(frame.code, frame.payload):
+            self.missed_events += len(self._events) == _MAX_QUEUED_EVENTS
+            self._events.append(event)
+
+    def _answer(self, request: Message, frame: Frame, reply: type[MessageT]) -> MessageT:
+        answer = unpack(frame.code, frame.payload)
+        what = type(request).__name__
+        if isinstance(answer, Refused):
+            texts: dict[int, str] = {int(reason): text for reason, text in REFUSAL_TEXTS.items()}
+            why = texts.get(answer.reason, f"reason {answer.reason}")
+            raise RefusedError(f"{self.transport.name} refused {what}: {why}", answer.reason)
+        if not isinstance(answer, reply):
+            raise DeviceError(f"{self.transport.name} gave an unexpected answer to {what}")
+        return answer

@@ -1,0 +1,114 @@
+"""Compiling and linking C against a board's port."""
+
+import io
+import os
+import re
+import tempfile
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+
+from elftools.elf.constants import SH_FLAGS
+from elftools.elf.elffile import ELFFile
+
+from myoforge.errors import CheckError, ToolError
+from myoforge.files import write_files
+from myoforge.firmware import FIRMWARE_DIR, read_sources
+from myoforge.host.board import Board, Memory
+from myoforge.host.tools import ARM_GCC, HOST_CC, Tool
+from myoforge.templating import render
+
+TEMPLATES = Path(__file__).parent / "templates"
+
+_FLAGS = (
+    "-std=c99",
+    "-O2",
+    "-Wall",
+    "-Wextra",
+    "-Werror",
+    "-ffunction-sections",
+    "-fdata-sections",
+)
+_SANITIZERS = ("-g", "-O1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all")
+_BARE_METAL = ("-nostartfiles", "--specs=nano.specs", "-Wl,--gc-sections,--nmagic", "-Timage.ld")
+_OVERFLOW = re.compile(r"region `(FLASH|RAM)' overflowed by (\d+) byte")
+
+
+class FitError(CheckError):
+    """An image needs more flash or RAM than its board has."""
+
+
+@dataclass(frozen=True)
+class Image:
+    executable: bytes
+    """An ELF file, or a program for this computer."""
+    flash_bytes: int | None = None
+    ram_bytes: int | None = None
+    """With the stack. Both are None on the native board."""
+
+
+def port_sources(board: Board) -> dict[str, str]:
+    """The HAL's header and the board's implementation of it, with its linker scripts."""
+    sources = read_sources(FIRMWARE_DIR, "hal")
+    if board.spec.memory:
+        sources["memory.ld"] = render(TEMPLATES, "memory.ld.j2", memory=board.spec.memory)
+    for folder in board.source_folders:
+        sources |= read_sources(folder)
+        sources |= {file.name: file.read_text("utf-8-sig") for file in sorted(folder.glob("*.ld"))}
+    return sources
+
+
+def compiler_flags(board: Board) -> list[str]:
+    spec = board.spec
+    target = [f"-mcpu={spec.cpu}", "-mthumb"] if spec.runtime == "cortex-m" else []
+    defines = [f"-D{name}={value}" for name, value in spec.defines.items()]
+    return [*_FLAGS, *target, *defines, *spec.compiler_flags]
+
+
+def link_image(board: Board, sources: Mapping[str, str], *, sanitize: bool = False) -> Image:
+    """Build a program whose `main` is among `sources`. `sanitize` is for the native board."""
+    sources = port_sources(board) | dict(sources)
+    bare_metal = board.spec.runtime == "cortex-m"
+    compiler = ARM_GCC if bare_metal else HOST_CC
+    flags = [*compiler_flags(board), *(_SANITIZERS if sanitize and not bare_metal else ())]
+    units = sorted(name.removesuffix(".c") for name in sources if name.endswith(".c"))
+    with tempfile.TemporaryDirectory(prefix="myoforge-") as scratch:
+        # Names are relative and in a fixed order, so that the same sources give the same bytes.
+        folder = Path(scratch)
+        write_files(folder, sources)
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+            steps = [[*flags, "-c", f"./{unit}.c"] for unit in units]
+            list(pool.map(lambda arguments: _run(compiler, arguments, folder, board), steps))
+        objects = [f"./{unit}.o" for unit in units]
+        linking = [*flags, *(_BARE_METAL if bare_metal else ()), *objects, "-o", "image"]
+        _run(compiler, linking, folder, board)
+        executable = (folder / "image").read_bytes()
+    return Image(executable, *_sizes(executable)) if bare_metal else Image(executable)
+
+
+def _run(compiler: Tool, arguments: Sequence[str], folder: Path, board: Board) -> None:
+    result = compiler.run(arguments, folder=folder)
+    if result.returncode == 0:
+        return
+    if board.spec.memory and (overflows := _OVERFLOW.findall(result.stdout)):
+        needs = (_shortfall(board.spec.memory, name, int(excess)) for name, excess in overflows)
+        raise FitError(f"the image does not fit {board.name}: it needs {', and '.join(needs)}")
+    lines = result.stdout.strip().splitlines()[:20]
+    raise ToolError("\n".join([f"{compiler.program} failed for {board.name}:", *lines]))
+
+
+def _shortfall(memory: Memory, region: str, excess: int) -> str:
+    name, size = ("RAM", memory.ram_bytes) if region == "RAM" else ("flash", memory.flash_bytes)
+    return f"{size + excess:,} bytes of {name} where {size:,} are available"
+
+
+def _sizes(elf: bytes) -> tuple[int, int]:
+    """Flash and RAM."""
+    sections = [
+        s for s in ELFFile(io.BytesIO(elf)).iter_sections() if s["sh_flags"] & SH_FLAGS.SHF_ALLOC
+    ]
+    return (
+        sum(s["sh_size"] for s in sections if s["sh_type"] != "SHT_NOBITS"),
+        sum(s["sh_size"] for s in sections if s["sh_flags"] & SH_FLAGS.SHF_WRITE),
+    )

@@ -1,0 +1,66 @@
+"""The outside programs that myoforge runs, and how to get them."""
+
+import os
+import shutil
+import subprocess
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from myoforge.errors import ToolError
+
+
+@dataclass(frozen=True)
+class Tool:
+    program: str
+    purpose: str
+    debian: str
+    homebrew: str
+
+    def find(self) -> str | None:
+        return shutil.which(self.program)
+
+    @property
+    def remedy(self) -> str:
+        return self.homebrew if sys.platform == "darwin" else f"sudo apt-get install {self.debian}"
+
+    def require(self) -> str:
+        """The program's path."""
+        if path := self.find():
+            return path
+        raise ToolError(
+            f"{self.program} is needed for {self.purpose}: install it with `{self.remedy}`"
+        )
+
+    def run(
+        self, arguments: Sequence[str], *, folder: Path | None = None, timeout_s: float = 600
+    ) -> subprocess.CompletedProcess[str]:
+        """Run it to its end, with both of its outputs in `stdout`, in English."""
+        try:
+            return subprocess.run(
+                [self.require(), *arguments],
+                cwd=folder,
+                env=os.environ | {"LC_ALL": "C"},
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.STDOUT,
+                text=True,
+                errors="replace",
+                timeout=timeout_s,
+                check=False,
+            )
+        except subprocess.TimeoutExpired:
+            raise ToolError(f"{self.program} did not finish in {timeout_s:g} s") from None
+
+
+HOST_CC = Tool("cc", "the native board", "build-essential", "xcode-select --install")
+ARM_GCC = Tool(
+    "arm-none-eabi-gcc",
+    "Cortex-M images",
+    "gcc-arm-none-eabi libnewlib-arm-none-eabi",
+    "brew install --cask gcc-arm-embedded",
+)
+QEMU = Tool("qemu-system-arm", "emulated boards", "qemu-system-arm", "brew install qemu")
+
+TOOLS = (HOST_CC, ARM_GCC, QEMU)
