@@ -66,9 +66,10 @@ def _of_one_rate(
     for channel in chosen:
         rows = slice(filled_length(channel, channel.stamps))
         rate_hz = channel.rate_hz or read_clock(source, channel, rows, spec, None).rate_hz
-        same = (known for known in groups if timing.rates_agree(known, rate_hz, _SAME_CLOCK))
+        slack = 0 if channel.rate_hz else _SAME_CLOCK
+        same = (known for known in groups if timing.rates_agree(known, rate_hz, slack))
         groups.setdefault(next(same, rate_hz), []).append(channel)
-    best = max(groups, key=lambda hz: (timing.rates_agree(hz, spec.rate_hz or 0), len(groups[hz])))
+    best = min(groups, key=lambda hz: abs(hz - spec.rate_hz) if spec.rate_hz else -len(groups[hz]))
     for rate_hz, group in groups.items():
         if rate_hz == best:
             continue

@@ -5,6 +5,8 @@ from pathlib import Path
 from myoforge.errors import InputError
 
 MAX_FILE_BYTES = 4 * 2**30
+MAX_WORKBOOK_BYTES = 2**30
+"""Unpacked. Workbooks read far slower than text."""
 MAX_VALUES = 500_000_000
 """In one file, and in a data set's EMG: four hours of 16 channels at 2 kHz, 2 GB as float32."""
 MAX_FILES = 100_000

@@ -38,6 +38,11 @@ class Reading:
     wrench_lengths_mm: Floats | None = None
     """(samples,), where a column gives them."""
 
+    def name_of(self, role: str) -> str:
+        """What to call the column that was read as `role`."""
+        column = self.used.get(role, role)
+        return f"column {column}" if isinstance(column, int) else column
+
 
 def load_recording(spec: DataSpec, path: Path) -> Recording:
     """The EMG of one file, which needs no target, no labels and no particular name."""

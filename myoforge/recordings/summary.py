@@ -1,0 +1,85 @@
+"""What `myoforge inspect` reports of a recording."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from myoforge.recordings.names import natural
+from myoforge.recordings.quality import assess
+from myoforge.recordings.reading import Reading
+from myoforge.recordings.recording import NO_LABEL
+
+
+@dataclass(frozen=True)
+class Levels:
+    """Of a channel or target. All are NaN where no value is known."""
+
+    name: str
+    unit: str
+    lowest: float
+    highest: float
+    deviation: float
+    """The standard deviation: the RMS without any offset."""
+
+
+@dataclass(frozen=True)
+class Summary:
+    file: str
+    format: str
+    rate_hz: float
+    rate_from: str
+    samples: int
+    duration_s: float
+    channels: tuple[str, ...]
+    levels: tuple[Levels, ...]
+    target: Levels | None
+    labels: dict[str, int]
+    """The samples of each."""
+    other_columns: tuple[str, ...]
+    gaps: tuple[int, ...]
+    hum_hz: int | None
+    envelope: bool
+    warnings: tuple[str, ...]
+
+
+def summarise(reading: Reading) -> Summary:
+    recording = reading.recording
+    target_name = reading.name_of("target")
+    quality = assess(recording, target_name)
+    target = None
+    if recording.target is not None:
+        target = _levels(target_name, reading.unit, recording.target)
+    labels: dict[str, int] = {}
+    if recording.labels is not None:
+        counts = np.bincount(recording.labels[recording.labels != NO_LABEL]).tolist()
+        for name, count in zip(reading.classes, counts, strict=True):
+            labels[name] = labels.get(name, 0) + count
+    return Summary(
+        file=recording.name,
+        format=reading.format,
+        rate_hz=recording.rate_hz,
+        rate_from=reading.clock.origin,
+        samples=len(recording.emg),
+        duration_s=len(recording.emg) / recording.rate_hz,
+        channels=recording.channels,
+        levels=tuple(
+            _levels(name, reading.emg_unit, values)
+            for name, values in zip(recording.channels, recording.emg.T, strict=True)
+        ),
+        target=target,
+        labels={name: labels[name] for name in sorted(labels, key=natural)},
+        other_columns=reading.other_columns,
+        gaps=recording.gaps,
+        hum_hz=quality.hum_hz,
+        envelope=quality.is_envelope,
+        warnings=(*recording.warnings, *quality.warnings),
+    )
+
+
+def _levels(name: str, unit: str, values: NDArray[np.float32]) -> Levels:
+    known = values[np.isfinite(values)]
+    if not len(known):
+        return Levels(name, unit, np.nan, np.nan, np.nan)
+    figures = (known.min(), known.max(), known.std(dtype=np.float64))
+    return Levels(name, unit, *(float(f"{figure:.7g}") for figure in figures))
