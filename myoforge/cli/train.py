@@ -1,0 +1,43 @@
+"""`myoforge train`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from myoforge.cli import _training as shared
+from myoforge.cli._options import JsonOption
+from myoforge.cli._output import print_json, progress, say, warn
+
+
+def command(
+    recipe: shared.RecipeArgument,
+    out: Annotated[Path, typer.Option("--out", help="The run folder to make.")],
+    data: shared.DataOption = None,
+    model: shared.ModelOption = None,
+    size: shared.SizeOption = None,
+    steps: shared.StepsOption = None,
+    seed: shared.SeedOption = None,
+    assignments: shared.SetOption = None,
+    fold: Annotated[
+        int | None, typer.Option("--fold", help="Train this fold of the protocol, from 1.")
+    ] = None,
+    force: shared.ForceOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Train a model into a run folder, and score it on held-out data.
+
+    Example: myoforge train myo-torque --data recordings --out run
+    """
+    from myoforge.train.training import train
+
+    changes = shared.changes_from(model, size, steps, seed, assignments)
+    with progress() as report:
+        run = train(
+            recipe, data, out, changes=changes, fold=fold, replace=force, progress=report, warn=warn
+        )
+    if as_json:
+        print_json(shared.run_summary(run))
+    else:
+        shared.print_run(run)
+        say(f"Wrote {out}. Next: myoforge quantize {out}")

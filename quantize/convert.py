@@ -1,0 +1,94 @@
+"""From a Keras model to a fully int8 .tflite that takes the front end's frames as they are."""
+
+import numpy as np
+from ai_edge_litert.interpreter import Interpreter, OpResolverType
+from numpy.typing import NDArray
+
+from myoforge.errors import CheckError
+from myoforge.quantize.decision import SOFTMAX_STEPS, Decision, Regression
+from myoforge.quantize.front_end import INPUT_SCALE
+from myoforge.quantize.keras import Model, Tensor, keras, quietly, tf
+
+INPUT_RANGE = (-128 * INPUT_SCALE, 127 * INPUT_SCALE)
+
+_NARROWEST_RANGE = 1e-3
+_Quantization = tuple[float, int]
+"""A tensor's scale and zero point."""
+
+
+def convert(model: Model, windows: NDArray[np.float32]) -> bytes:
+    """Quantize weights and activations. `windows` are inputs that show the activations' ranges."""
+    shape = (1, *model.input_shape[1:])
+    # The converter takes the input's scale from the extremes that it sees.
+    extremes = np.zeros((2, *windows.shape[1:]), np.float32)
+    extremes.reshape(2, -1)[:, 0] = INPUT_RANGE
+    samples = [[window.reshape(shape)] for window in (*extremes, *windows)]
+
+    def pinned(frames: Tensor) -> Tensor:
+        output = model(frames, training=False)
+        if not isinstance(model.layers[-1], keras.layers.Concatenate):
+            return output
+        # Joined softmaxes would otherwise be scaled again, to the largest probability seen.
+        return tf.quantization.fake_quant_with_min_max_args(output, 0, 1 - 1 / SOFTMAX_STEPS)
+
+    function = tf.function(pinned, autograph=False)
+    with quietly():
+        graph = function.get_concrete_function(tf.TensorSpec(shape, name="frames"))
+        converter = tf.lite.TFLiteConverter.from_concrete_functions([graph])
+        converter.optimizations = [tf.lite.Optimize.DEFAULT]
+        converter.representative_dataset = lambda: iter(samples)
+        converter.target_spec.supported_ops = [tf.lite.OpsSet.TFLITE_BUILTINS_INT8]
+        converter.inference_input_type = converter.inference_output_type = tf.int8
+        network = bytes(converter.convert())
+    _expect("input", _ends(network)[0], (INPUT_SCALE, 0))
+    return network
+
+
+def int8_decision(decision: Decision, network: bytes) -> Decision:
+    """The decision as it applies to the int8 network's output."""
+    scale, zero_point = _ends(network)[1]
+    if isinstance(decision, Regression):
+        return decision.model_copy(update={"output_scale": scale, "output_zero_point": zero_point})
+    _expect("output", (scale, zero_point), (1 / SOFTMAX_STEPS, -SOFTMAX_STEPS // 2))
+    return decision
+
+
+def with_simulated_int8(model: Model, windows: NDArray[np.float32]) -> Model:
+    """A copy that rounds as int8 will, for quantization-aware training."""
+    import tensorflow_model_optimization as tfmot
+
+    with quietly():
+        aware = tfmot.quantization.keras.quantize_model(model)
+    # The toolkit starts each activation's range at -6 to 6 and moves it by a thousandth a step,
+    # which would clip for the whole of a short fine-tuning. Start from the measured ranges.
+    layers = {layer.name: layer for layer in model.layers}
+    probe = keras.Model(model.input, {name: layer.output for name, layer in layers.items()})
+    seen = probe(windows.reshape(-1, *model.input_shape[1:]), training=False)
+    for layer in aware.layers:
+        values = seen[layer.layer.name].numpy() if hasattr(layer, "layer") else INPUT_RANGE
+        for weight in layer.non_trainable_weights:
+            if weight.shape.rank == 0 and "kernel" not in weight.name:
+                if weight.name.endswith("_min:0"):
+                    weight.assign(min(np.min(values), 0))
+                elif weight.name.endswith("_max:0"):
+                    weight.assign(max(np.max(values), _NARROWEST_RANGE))
+    return aware
+
+
+def _ends(network: bytes) -> tuple[_Quantization, _Quantization]:
+    """The quantization of the input and of the output."""
+    interpreter = Interpreter(
+        model_content=network, experimental_op_resolver_type=OpResolverType.BUILTIN_REF
+    )
+    return (
+        interpreter.get_input_details()[0]["quantization"],
+        interpreter.get_output_details()[0]["quantization"],
+    )
+
+
+def _expect(end: str, found: _Quantization, wanted: _Quantization) -> None:
+    if tuple(found) != wanted:
+        raise CheckError(
+            f"the converter gave the network's {end} scale {found[0]:g} and zero point {found[1]}, "
+            f"where the device needs {wanted[0]:g} and {wanted[1]}"
+        )

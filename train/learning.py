@@ -1,0 +1,157 @@
+"""From a recipe and the training part of a fold to a float pipeline."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from myoforge.errors import InputError
+from myoforge.progress import Progress, no_progress
+from myoforge.quantize.decision import Classes, Decision
+from myoforge.quantize.front_end import FrontEnd, design_front_end
+from myoforge.quantize.keras import Model, keras
+from myoforge.recipe import Recipe
+from myoforge.train.augment import Augmenter
+from myoforge.train.fitting import fit
+from myoforge.train.intervals import fit_interval
+from myoforge.train.job import Job
+from myoforge.train.models import Shapes, architecture, model_options
+from myoforge.train.network import predict, with_softmax
+from myoforge.train.objective import Objective, make_objective
+from myoforge.train.splits import Fold, Part, validation_fold
+from myoforge.train.windows import Examples, Stretch, find_windows, make_examples
+
+_MAX_CALIBRATION_WINDOWS = 20_000
+
+
+@dataclass(frozen=True)
+class Learned:
+    """A trained float network with all that surrounds it."""
+
+    front_end: FrontEnd
+    objective: Objective
+    model: Model
+    examples: Examples
+    """What it was trained on."""
+
+    @property
+    def recipe(self) -> Recipe:
+        return self.objective.recipe
+
+    @property
+    def decision(self) -> Decision:
+        return self.objective.decision
+
+    @property
+    def reference_length_mm(self) -> int | None:
+        return None if isinstance(self.decision, Classes) else self.decision.reference_length_mm
+
+    def examples_of(self, stretches: list[Stretch], *, fixed_point: bool = True) -> Examples:
+        window, length_mm = self.recipe.window.samples, self.reference_length_mm
+        return make_examples(self.front_end, stretches, window, length_mm, fixed_point=fixed_point)
+
+    def with_interval_of(self, other: "Learned", held_out: Part) -> "Learned":
+        """With an interval that fits the errors of `other` on data that it has not seen."""
+        assert not isinstance(other.decision, Classes)
+        examples = other.examples_of(scored_windows(held_out, self.recipe, "validation"))
+        examples = examples.scored().thinned(_MAX_CALIBRATION_WINDOWS)
+        outputs = predict(other.model, examples)
+        # The two may count in different decimals and be normalised to different wrenches.
+        assert not isinstance(self.decision, Classes)
+        interval = fit_interval(
+            other.decision, outputs, examples.truth, self.recipe.output.coverage
+        )
+        ratio = 10.0 ** (self.decision.decimals - other.decision.decimals)
+        ratio *= (self.reference_length_mm or 1) / (other.reference_length_mm or 1)
+        interval = interval.model_copy(update={"base": math.ceil(interval.base * ratio)})
+        decision = self.decision.model_copy(update={"interval": interval})
+        return replace(self, objective=replace(self.objective, decision=decision))
+
+
+def learn(job: Job, fold: Fold, progress: Progress = no_progress) -> Learned:
+    """Train on all of the fold's training part.
+
+    A quantity's interval comes from a second network, which is trained without a validation part.
+    """
+    learned = learn_part(job, fold.train, progress)
+    if job.classes:
+        return learned
+    inner = validation_fold(fold)
+    probe = learn_part(job, inner.train, progress, "training for the interval")
+    return learned.with_interval_of(probe, inner.test)
+
+
+def learn_part(
+    job: Job, part: Part, progress: Progress = no_progress, task: str = "training"
+) -> Learned:
+    """Train on `part`. The decision has no interval yet."""
+    recipe = job.recipe
+    learned, logits = untrained(job, part)
+    if pretrain := architecture(recipe.model.name).pretrain:
+        pretrain(logits, learned.examples, recipe)
+    fit(
+        logits,
+        learned.objective,
+        learned.examples,
+        recipe.training,
+        seed=recipe.seed,
+        augment=Augmenter(recipe.augment, learned.front_end),
+        progress=progress,
+        task=task,
+    )
+    return learned
+
+
+def untrained(job: Job, part: Part) -> tuple[Learned, Model]:
+    """All but the weights fitted to `part`, and the same network without its softmax."""
+    recipe = job.recipe
+    stretches = scored_windows(part, recipe, "training", hop=recipe.front_end.decimate)
+    spans = [(piece, span) for piece in part for span in piece.recording.stretches()]
+    front_end = design_front_end(
+        recipe.front_end,
+        job.rate_hz,
+        [piece.recording.emg[span] for piece, span in spans],
+        [piece.mask[span] for piece, span in spans],
+    )
+    length_mm = None if job.classes else _reference_length_mm(recipe, part)
+    examples = make_examples(front_end, stretches, recipe.window.samples, length_mm).scored()
+    objective = make_objective(recipe, examples.truth, job.classes, job.unit, length_mm)
+    logits = _build(objective, front_end)
+    model = logits if objective.is_regression else with_softmax(logits)
+    return Learned(front_end, objective, model, examples), logits
+
+
+def scored_windows(part: Part, recipe: Recipe, role: str, hop: int | None = None) -> list[Stretch]:
+    """The part's windows, of which at least one must have a truth."""
+    stretches = find_windows(part, recipe.window.samples, hop or recipe.window.hop)
+    if not any(np.isfinite(stretch.truth).any() for stretch in stretches):
+        samples = sum(int(piece.mask.sum()) for piece in part)
+        raise InputError(
+            f"the {role} data ({samples} samples) has no whole window of {recipe.window.samples} "
+            "samples with one label or a known target: record more, or shorten window.samples"
+        )
+    return stretches
+
+
+def _build(objective: Objective, front_end: FrontEnd) -> Model:
+    recipe = objective.recipe
+    keras.backend.clear_session()
+    keras.utils.set_random_seed(recipe.seed)
+    shapes = Shapes(
+        recipe.window_frames,
+        front_end.channels,
+        front_end.features,
+        recipe.hop_frames,
+        objective.branches,
+    )
+    return architecture(recipe.model.name).build(shapes, model_options(recipe))
+
+
+def _reference_length_mm(recipe: Recipe, part: Part) -> int | None:
+    lengths = [piece.recording.wrench_length_mm for piece in part]
+    known = [length for length in lengths if length is not None]
+    if not known or not recipe.output.normalise_length:
+        return None
+    if not 1 <= max(known) < 2**16 - 1:
+        raise InputError(f"the longest wrench is {max(known):g} mm; give lengths in millimetres")
+    return round(max(known))

@@ -1,0 +1,76 @@
+"""`myoforge quantize`: a run's float network to int8, after training or with fine-tuning."""
+
+from pathlib import Path
+
+from myoforge.errors import InputError
+from myoforge.progress import Progress, no_progress
+from myoforge.quantize.convert import convert, int8_decision, with_simulated_int8
+from myoforge.quantize.decision import Decision
+from myoforge.quantize.keras import Model, keras
+from myoforge.run import INT8_DECISION, INT8_MODEL, Run, open_run, update_run
+from myoforge.train.augment import Augmenter
+from myoforge.train.fitting import fit
+from myoforge.train.learning import Learned
+from myoforge.train.models import architecture
+from myoforge.train.network import with_softmax, without_softmax
+from myoforge.train.scoring import int8_outputs, int8_scores
+from myoforge.train.storage import load_run
+
+_RANGE_WINDOWS = 500
+_AWARE_RATE_SHARE = 0.05
+
+
+def quantize(
+    run: Run | Path | str, *, aware: bool | None = None, progress: Progress = no_progress
+) -> Run:
+    """Add the int8 model, its decision and its scores. `aware` overrides the recipe's method."""
+    run = run if isinstance(run, Run) else open_run(Path(run))
+    learned, held_out = load_run(run)
+    network, decision = to_int8(learned, aware=aware, progress=progress)
+    scores = int8_scores(decision, held_out, int8_outputs(network, held_out))
+    files = {INT8_MODEL: network, INT8_DECISION: decision.model_dump_json(indent=2).encode()}
+    return update_run(run, files, {"int8": scores})
+
+
+def to_int8(
+    learned: Learned, *, aware: bool | None = None, progress: Progress = no_progress
+) -> tuple[bytes, Decision]:
+    """The .tflite, and the decision that reads its output."""
+    if aware is None:
+        aware = learned.recipe.training.quantization == "aware"
+    model = _fine_tuned(learned, progress) if aware else learned.model
+    windows = learned.examples.thinned(_RANGE_WINDOWS).inputs(slice(None))
+    network = (architecture(learned.recipe.model.name).convert or convert)(model, windows)
+    return network, int8_decision(learned.decision, network)
+
+
+def _fine_tuned(learned: Learned, progress: Progress) -> Model:
+    recipe = learned.recipe
+    keras.utils.set_random_seed(recipe.seed)
+    examples = learned.examples.thinned(_RANGE_WINDOWS)
+    try:
+        logits = with_simulated_int8(without_softmax(learned.model), examples.inputs(slice(None)))
+    except (RuntimeError, ValueError) as error:
+        raise InputError(
+            f"{recipe.model.name} has a layer that cannot be trained with simulated int8, so "
+            f"quantize it after training instead ({str(error).split('. ')[0]:.200})"
+        ) from error
+    spec = recipe.training.model_copy(
+        update={
+            "steps": recipe.training.aware_steps,
+            "learning_rate": recipe.training.learning_rate * _AWARE_RATE_SHARE,
+            "schedule": "cosine",
+            "averaging": 0,
+        }
+    )
+    fit(
+        logits,
+        learned.objective,
+        learned.examples,
+        spec,
+        seed=recipe.seed + 1,
+        augment=Augmenter(recipe.augment, learned.front_end),
+        progress=progress,
+        task="fine-tuning for int8",
+    )
+    return logits if learned.objective.is_regression else with_softmax(logits)
