@@ -7,7 +7,16 @@ from typing import Self
 
 from myoforge.errors import DeviceError
 from myoforge.host.link.framing import VERSION, Frame, FrameReader
-from myoforge.host.link.messages import REFUSAL_TEXTS, Hello, Info, Refused
+from myoforge.host.link.messages import (
+    REFUSAL_TEXTS,
+    Challenge,
+    GetChallenge,
+    Hello,
+    Info,
+    Refusal,
+    Refused,
+)
+from myoforge.host.link.signing import Signer
 from myoforge.host.link.transport import Transport
 from myoforge.host.link.wire import FIRST_EVENT, FIRST_REPLY, Message, MessageT, unpack
 
@@ -15,6 +24,7 @@ _SEQUENCES = 1 << 16
 _MAX_QUEUED_EVENTS = 100_000
 _REPEAT_DEPTH = 32
 _GREETING_INTERVAL_S = 0.25
+_CHALLENGES = 2
 
 
 class RefusedError(DeviceError):
@@ -28,8 +38,11 @@ class RefusedError(DeviceError):
 class Device:
     """A connection to one device, for one thread at a time. It owns its transport."""
 
-    def __init__(self, transport: Transport) -> None:
+    def __init__(self, transport: Transport, key: bytes | None = None) -> None:
+        """With the device's `key`, requests are signed once the device asks for that."""
         self.transport = transport
+        self._key = key
+        self._signer: Signer | None = None
         self.missed_events = 0
         """Counted from gaps in the device's numbering."""
         self._reader = FrameReader()
@@ -51,22 +64,15 @@ class Device:
         self, request: Message, reply: type[MessageT], *, timeout_s: float = 2, attempts: int = 5
     ) -> MessageT:
         """Send a request until it is answered. Every request is safe to carry out twice."""
-        self._sequence = (self._sequence + 1) % _SEQUENCES
-        encoded = Frame(request.layout.code, self._sequence, request.pack()).encode()
-        for _ in range(attempts):
-            self.transport.write(encoded)
-            deadline = time.monotonic() + timeout_s
-            while (remaining_s := deadline - time.monotonic()) > 0:
-                for frame in self._receive(remaining_s):
-                    if frame.sequence == self._sequence:
-                        return self._answer(request, frame, reply)
-        hint = "check that it is powered and flashed"
-        if self.bad_frames:
-            hint = "it sent only noise or broken frames; check the baud rate and the firmware"
-        raise DeviceError(
-            f"{self.transport.name} did not answer {type(request).__name__} in "
-            f"{timeout_s * attempts:g} s: {hint}"
-        )
+        for _ in range(_CHALLENGES):
+            try:
+                return self._exchange(request, reply, timeout_s, attempts)
+            except RefusedError as error:
+                if not self._key or error.reason not in (Refusal.NEEDS_KEY, Refusal.STALE):
+                    raise
+            challenge = self._exchange(GetChallenge(), Challenge, timeout_s, attempts)
+            self._signer = Signer(self._key, challenge)
+        return self._exchange(request, reply, timeout_s, attempts)
 
     def events(self, timeout_s: float = 0) -> list[Message]:
         """Take what the device has sent unasked, waiting up to `timeout_s` if there is nothing."""
@@ -86,6 +92,27 @@ class Device:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+    def _exchange(
+        self, request: Message, reply: type[MessageT], timeout_s: float, attempts: int
+    ) -> MessageT:
+        self._sequence = (self._sequence + 1) % _SEQUENCES
+        for _ in range(attempts):
+            # A signature counts once, so each attempt has its own.
+            sent = self._signer.sign(request) if self._signer else request
+            self.transport.write(Frame(sent.layout.code, self._sequence, sent.pack()).encode())
+            deadline = time.monotonic() + timeout_s
+            while (remaining_s := deadline - time.monotonic()) > 0:
+                for frame in self._receive(remaining_s):
+                    if frame.sequence == self._sequence:
+                        return self._answer(request, frame, reply)
+        hint = "check that it is powered and flashed"
+        if self.bad_frames:
+            hint = "it sent only noise or broken frames; check the baud rate and the firmware"
+        raise DeviceError(
+            f"{self.transport.name} did not answer {type(request).__name__} in "
+            f"{timeout_s * attempts:g} s: {hint}"
+        )
 
     def _receive(self, timeout_s: float) -> list[Frame]:
         """Queue the events that arrive, and return the replies."""

@@ -1,10 +1,25 @@
 """The C side of the messages."""
 
+from enum import IntEnum, IntFlag
+
+from myoforge.host.link import messages, wrench_messages
 from myoforge.host.link.framing import MAX_PAYLOAD, VERSION
-from myoforge.host.link.messages import ENUMS
 from myoforge.host.link.wire import FIRST_REPLY, MESSAGES, snake_case
 from myoforge.host.toolchain import TEMPLATES
 from myoforge.templating import render
+
+_ENUMS: tuple[type[IntEnum | IntFlag], ...] = (
+    messages.Refusal,
+    messages.TraceSource,
+    wrench_messages.Role,
+    wrench_messages.Source,
+    wrench_messages.Signal,
+    wrench_messages.StoreState,
+    wrench_messages.Verdict,
+    wrench_messages.Topic,
+    wrench_messages.StatusFlag,
+    wrench_messages.ResultFlag,
+)
 
 
 def messages_header() -> str:
@@ -15,6 +30,6 @@ def messages_header() -> str:
         version=VERSION,
         max_payload=MAX_PAYLOAD,
         first_reply=FIRST_REPLY,
-        enums={snake_case(enum.__name__): list(enum) for enum in ENUMS},
+        enums={snake_case(enum.__name__): list(enum) for enum in _ENUMS},
         layouts=[MESSAGES[code].layout for code in sorted(MESSAGES)],
     )

@@ -1,8 +1,22 @@
-"""Every message of the link. A released one only ever gains fields at its end."""
+"""The messages that every device knows. A released one only ever gains fields at its end."""
 
 from enum import IntEnum
 
-from myoforge.host.link.wire import I8, I16, I32, U8, U16, U32, Bytes8, Message, Rest, message
+from myoforge.host.link.wire import (
+    F32,
+    I8,
+    I16,
+    I32,
+    U8,
+    U16,
+    U32,
+    Bytes8,
+    Bytes16,
+    Bytes32,
+    Message,
+    Rest,
+    message,
+)
 
 MAX_CHANNELS = 64
 
@@ -12,6 +26,15 @@ class Refusal(IntEnum):
     UNKNOWN = 2
     MALFORMED = 3
     OUT_OF_ORDER = 4
+    NEEDS_KEY = 5
+    NO_KEY = 6
+    BAD_SIGNATURE = 7
+    STALE = 8
+    WIRE_ONLY = 9
+    INVALID = 10
+    STORAGE = 11
+    BUSY = 12
+    WRONG_SOURCE = 13
 
 
 REFUSAL_TEXTS = {
@@ -19,16 +42,21 @@ REFUSAL_TEXTS = {
     Refusal.UNKNOWN: "its firmware does not know that request",
     Refusal.MALFORMED: "the request does not have the size that its firmware expects",
     Refusal.OUT_OF_ORDER: "it has lost its place, perhaps through a reset",
+    Refusal.NEEDS_KEY: "by radio that needs the device's key; give it, or connect by wire",
+    Refusal.NO_KEY: "it has no key yet; set one by wire with `myoforge configure --new-key`",
+    Refusal.BAD_SIGNATURE: "that is not its key",
+    Refusal.STALE: "the signature answers an old challenge",
+    Refusal.WIRE_ONLY: "that is possible only by wire",
+    Refusal.INVALID: "a value is out of range",
+    Refusal.STORAGE: "its storage does not work",
+    Refusal.BUSY: "it is running a HIL test",
+    Refusal.WRONG_SOURCE: "it samples its own ADC; see `myoforge configure --source link`",
 }
 
 
 class TraceSource(IntEnum):
     STAGE = 0
     TENSOR = 1
-
-
-ENUMS: tuple[type[IntEnum], ...] = (Refusal, TraceSource)
-"""These go into the C header too."""
 
 
 @message(0x01)
@@ -59,6 +87,44 @@ class StopTest(Message):
 @message(0x05)
 class GetUsage(Message):
     """Asks for Usage."""
+
+
+@message(0x06)
+class GetModel(Message):
+    """Asks for Model."""
+
+
+@message(0x07)
+class GetClassName(Message):
+    """Asks for ClassName."""
+
+    index: U16
+
+
+@message(0x08)
+class GetChallenge(Message):
+    """Asks for Challenge."""
+
+
+@message(0x09)
+class Signed(Message):
+    """Another request, with proof that its sender holds the key. The reply is that request's."""
+
+    mac: Bytes32
+    """HMAC-SHA-256 of all that follows it."""
+    nonce: Bytes16
+    counter: U32
+    code: U8
+    payload: Rest
+
+
+@message(0x0A)
+class SetKey(Message):
+    """By wire only. A key of zeros removes the key."""
+
+    key: Bytes32
+    salt: Bytes16
+    """Random, so that challenges differ even from those of an erased store with the same key."""
 
 
 @message(0x40)
@@ -98,6 +164,35 @@ class Usage(Message):
     stack_used_bytes: U32
     stack_bytes: U32
     bad_frames: U32
+
+
+@message(0x44)
+class Model(Message):
+    """The units of the model's input and of its live estimates."""
+
+    counts_per_unit: F32
+    """The pipeline's counts for one unit of the training recordings."""
+    reference_length_mm: U16
+    adc_bits: U8
+    decimals: I8
+    """An Estimate counts 10**-decimals of the unit."""
+    unit: Rest
+    """UTF-8. Only "N·m" is torque."""
+
+
+@message(0x45)
+class ClassName(Message):
+    """A gesture's name in UTF-8, cut short if it fills the frame."""
+
+    name: Rest
+
+
+@message(0x46)
+class Challenge(Message):
+    """What a Signed request must carry: this nonce, and a counter above this one."""
+
+    nonce: Bytes16
+    counter: U32
 
 
 @message(0x80)

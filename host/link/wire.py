@@ -26,10 +26,15 @@ def byte_array(size: int) -> Wire:
 U8 = Annotated[int, Wire("B", "uint8_t")]
 U16 = Annotated[int, Wire("H", "uint16_t")]
 U32 = Annotated[int, Wire("I", "uint32_t")]
+U64 = Annotated[int, Wire("Q", "uint64_t")]
 I8 = Annotated[int, Wire("b", "int8_t")]
 I16 = Annotated[int, Wire("h", "int16_t")]
 I32 = Annotated[int, Wire("i", "int32_t")]
 Bytes8 = Annotated[bytes, byte_array(8)]
+Bytes16 = Annotated[bytes, byte_array(16)]
+Bytes32 = Annotated[bytes, byte_array(32)]
+F32 = Annotated[float, Wire("f", "uint32_t")]
+"""The device sees only the bits."""
 Rest = Annotated[bytes, Wire("", "uint8_t", "[]")]
 
 

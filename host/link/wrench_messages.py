@@ -1,0 +1,234 @@
+"""The messages of a wrench or an armband at work. Torques are in mN·m."""
+
+from enum import IntEnum, IntFlag
+
+from myoforge.host.link.messages import GetChallenge, GetClassName, GetModel, Hello
+from myoforge.host.link.wire import F32, I16, I32, U8, U16, U32, U64, Bytes8, Message, Rest, message
+
+UNKNOWN = 0x7FFF_FFFF
+"""In place of an estimate, a torque or an age."""
+
+
+class Role(IntEnum):
+    AUTO = 0
+    """A wrench if the model estimates torque in N·m, else an armband."""
+    ARMBAND = 1
+    WRENCH = 2
+
+
+class Source(IntEnum):
+    ADC = 0
+    LINK = 1
+
+
+class Signal(IntEnum):
+    """Why estimates are unknown, unless it is GOOD."""
+
+    GOOD = 0
+    SETTLING = 1
+    """The window does not yet hold only sound, unbroken samples."""
+    FLAT = 2
+    SATURATED = 3
+    MISSING = 4
+    TESTING = 5
+    UNSCALED = 6
+    """A wrench length is set, but not the length that the model was trained with."""
+
+
+class StoreState(IntEnum):
+    OK = 0
+    FULL = 1
+    FAULT = 2
+    NEWER = 3
+    """Later firmware wrote the store, which is left as it is."""
+
+
+class Verdict(IntEnum):
+    OK = 1
+    LOW = 2
+    HIGH = 3
+    UNCERTAIN = 4
+
+
+class ResetCause(IntEnum):
+    """As in hal.h."""
+
+    UNKNOWN = 0
+    POWER = 1
+    PIN = 2
+    SOFTWARE = 3
+    WATCHDOG = 4
+    FAULT = 5
+
+
+class Topic(IntFlag):
+    STATUS = 1
+    ESTIMATES = 2
+    SAMPLES = 4
+
+
+class StatusFlag(IntFlag):
+    TIGHTENING = 1
+    TARGET_REACHED = 2
+    HAS_KEY = 4
+    SETTINGS_UNSAVED = 8
+
+
+class ResultFlag(IntFlag):
+    SIGNAL_LOST = 1
+    NO_LIMITS = 2
+    TOO_LONG = 4
+    UNSAVED = 8
+
+
+@message(0x10)
+class GetStatus(Message):
+    """Asks for Status."""
+
+
+@message(0x11)
+class Subscribe(Message):
+    """Chooses this link's events for the next 10 s, and asks for Status."""
+
+    topics: U8
+
+
+@message(0x12)
+class GetSettings(Message):
+    """Asks for Settings."""
+
+
+@message(0x51)
+class Settings(Message):
+    """All that a user can set, but for the key. A length or a torque of 0 is not set."""
+
+    role: U8
+    source: U8
+    job: U16
+    low: I32
+    target: I32
+    high: I32
+    threshold: I32
+    length_mm: U16
+    reference_length_mm: U16
+    min_duration_ms: U16
+    release_ms: U16
+    flat_ms: U16
+    adc_scale: F32
+    """Units of the training recordings in an ADC count; 0 passes counts on as they are."""
+
+
+@message(0x13)
+class SetSettings(Settings):
+    """Replaces the settings, and asks for Settings."""
+
+
+@message(0x14)
+class GetResult(Message):
+    """Asks for the oldest Result numbered above `after`. The reply is Done if there is none."""
+
+    after: U32
+
+
+@message(0x15)
+class Acknowledge(Message):
+    """Lets the device forget its oldest result. Nothing happens if it does not hold this one."""
+
+    number: U32
+    tag: Bytes8
+
+
+@message(0x16)
+class FeedSamples(Message):
+    """Whole samples as int16 in the pipeline's counts. A jump in the index is a gap."""
+
+    stream: U32
+    """Random for each run of numbering."""
+    first_index: U32
+    rail_low: I16
+    rail_high: I16
+    """The counts at which the sensor clips."""
+    counts: Rest
+
+
+@message(0x17)
+class Restart(Message):
+    """Resets the device after its reply, unless it has been reset since this Status.boot_id."""
+
+    boot_id: U32
+
+
+READS = (Hello, GetModel, GetClassName, GetChallenge, GetStatus, Subscribe, GetSettings, GetResult)
+"""The requests that anyone in range may make."""
+
+
+@message(0x50)
+class Status(Message):
+    """How the device is doing."""
+
+    boot_id: U32
+    """Differs after each reset."""
+    uptime_s: U32
+    reset_cause: U8
+    role: U8
+    signal: U8
+    store: U8
+    flags: U8
+    settings_changes: U8
+    flat: U64
+    saturated: U64
+    """A bit for each channel."""
+    dropped_samples: U32
+    pending_results: U16
+    result_capacity: U16
+    newest_result: U32
+    lost_results: U32
+
+
+@message(0x52)
+class Result(Message):
+    """A tightening, and the limits that it was judged by."""
+
+    number: U32
+    tag: Bytes8
+    """Random. With the device's ID and the number, it names this result for ever."""
+    model_hash: Bytes8
+    peak: I32
+    peak_low: I32
+    peak_high: I32
+    low: I32
+    target: I32
+    high: I32
+    duration_ms: U16
+    length_mm: U16
+    job: U16
+    verdict: U8
+    flags: U8
+    age_ms: U32
+    """Since its end; unknown after a reset."""
+
+
+@message(0x90)
+class StatusChanged(Status):
+    """Sent when anything but the uptime or the count of dropped samples changes."""
+
+
+@message(0x91)
+class Estimate(Message):
+    """Sent at each hop, and when the signal is lost. Model gives the unit."""
+
+    sample_index: U32
+    value: I32
+    low: I32
+    high: I32
+    label: I16
+    confidence: U8
+    signal: U8
+
+
+@message(0x92)
+class Samples(Message):
+    """Whole samples as int16, as the ADC or the link gave them."""
+
+    first_index: U32
+    counts: Rest

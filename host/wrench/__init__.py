@@ -1,0 +1,26 @@
+"""The Python client for a wrench or an armband, over any transport."""
+
+from myoforge.host.link.wrench_messages import ResetCause, Role, Signal, Source, StoreState, Verdict
+from myoforge.host.wrench.client import Event, Wrench
+from myoforge.host.wrench.keys import create_key, read_key
+from myoforge.host.wrench.reports import Model, RawSamples, Reading, Status, Tightening
+from myoforge.host.wrench.settings import Settings
+
+__all__ = [
+    "Event",
+    "Model",
+    "RawSamples",
+    "Reading",
+    "ResetCause",
+    "Role",
+    "Settings",
+    "Signal",
+    "Source",
+    "Status",
+    "StoreState",
+    "Tightening",
+    "Verdict",
+    "Wrench",
+    "create_key",
+    "read_key",
+]

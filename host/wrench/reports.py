@@ -1,0 +1,184 @@
+"""What a device reports, in everyday units. None is unknown or not set, never zero."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from myoforge.host.link import wrench_messages as messages
+from myoforge.host.link.wrench_messages import (
+    UNKNOWN,
+    ResetCause,
+    ResultFlag,
+    Role,
+    Signal,
+    StatusFlag,
+    StoreState,
+    Verdict,
+)
+from myoforge.host.wrench.settings import MILLI
+
+TORQUE_UNIT = "N·m"
+
+
+@dataclass(frozen=True)
+class Model:
+    """What the device's model takes and gives."""
+
+    rate_hz: float
+    channels: int
+    counts_per_unit: float
+    """The pipeline's counts for one unit of the training recordings."""
+    adc_bits: int
+    unit: str
+    decimals: int
+    class_names: tuple[str, ...]
+    """Empty for a model of a quantity."""
+    reference_length_mm: int | None
+
+    @property
+    def is_torque(self) -> bool:
+        return self.unit == TORQUE_UNIT
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A live estimate: of a quantity in `unit`, or of a gesture."""
+
+    sample_index: int
+    signal: Signal
+    unit: str
+    value: float | None = None
+    interval: tuple[float, float] | None = None
+    gesture: str | None = None
+    confidence: float | None = None
+    """The likeliest gesture's probability."""
+
+    @property
+    def torque_nm(self) -> float | None:
+        return self.value if self.unit == TORQUE_UNIT else None
+
+    @classmethod
+    def from_message(cls, message: messages.Estimate, model: Model) -> Self:
+        known = (message.sample_index, Signal(message.signal), model.unit)
+        if message.signal != Signal.GOOD:
+            return cls(*known)
+        if model.class_names:
+            gesture = model.class_names[message.label] if message.label >= 0 else None
+            return cls(*known, gesture=gesture, confidence=message.confidence / 256)
+        counts = 10.0**model.decimals
+        return cls(*known, message.value / counts, (message.low / counts, message.high / counts))
+
+
+@dataclass(frozen=True, eq=False)
+class RawSamples:
+    """Unbroken samples. A jump in `first_index` from one block to the next is a gap."""
+
+    first_index: int
+    counts: NDArray[np.int16]
+    """(samples, channels), as the ADC or the link gave them."""
+
+
+@dataclass(frozen=True)
+class Status:
+    role: Role
+    signal: Signal
+    electrodes: tuple[str, ...]
+    """For each channel: "ok", "flat", "saturated" or "missing"."""
+    tightening: bool
+    target_reached: bool
+    dropped_samples: int
+    """Since the reset."""
+    store: StoreState
+    pending_results: int
+    result_capacity: int
+    newest_result: int
+    """The number of the latest tightening, acknowledged or not."""
+    lost_results: int
+    """Results that a full or failed store could not keep, over the store's life."""
+    settings_saved: bool
+    has_key: bool
+    reset_cause: ResetCause
+    boot_id: int
+    uptime_s: int
+
+    @classmethod
+    def from_message(cls, message: messages.Status, channels: int) -> Self:
+        flags = StatusFlag(message.flags)
+        return cls(
+            role=Role(message.role),
+            signal=Signal(message.signal),
+            electrodes=tuple(_electrode(message, channel) for channel in range(channels)),
+            tightening=StatusFlag.TIGHTENING in flags,
+            target_reached=StatusFlag.TARGET_REACHED in flags,
+            dropped_samples=message.dropped_samples,
+            store=StoreState(message.store),
+            pending_results=message.pending_results,
+            result_capacity=message.result_capacity,
+            newest_result=message.newest_result,
+            lost_results=message.lost_results,
+            settings_saved=StatusFlag.SETTINGS_UNSAVED not in flags,
+            has_key=StatusFlag.HAS_KEY in flags,
+            reset_cause=ResetCause(message.reset_cause),
+            boot_id=message.boot_id,
+            uptime_s=message.uptime_s,
+        )
+
+
+@dataclass(frozen=True)
+class Tightening:
+    device_id: str
+    number: int
+    """From 1; it starts again if the device's store is erased."""
+    tag: str
+    verdict: Verdict
+    torque_nm: float | None
+    """The peak. Like its interval, it is unknown if the signal was lost."""
+    interval_nm: tuple[float, float] | None
+    duration_s: float
+    low_nm: float | None
+    target_nm: float | None
+    high_nm: float | None
+    length_mm: int | None
+    job: int
+    model_hash: str
+    flags: ResultFlag
+    ended: datetime | None
+    """By this computer's clock. A device has none, so it is unknown after a reset."""
+
+    @property
+    def uid(self) -> str:
+        """The same each time that this result is delivered, and never that of another."""
+        return f"{self.device_id}-{self.number}-{self.tag}"
+
+    @classmethod
+    def from_message(cls, message: messages.Result, device_id: bytes) -> Self:
+        known = message.peak != UNKNOWN
+        age = None if message.age_ms == UNKNOWN else timedelta(milliseconds=message.age_ms)
+        return cls(
+            device_id=device_id.hex(),
+            number=message.number,
+            tag=message.tag.hex(),
+            verdict=Verdict(message.verdict),
+            torque_nm=message.peak / MILLI if known else None,
+            interval_nm=(message.peak_low / MILLI, message.peak_high / MILLI) if known else None,
+            duration_s=message.duration_ms / MILLI,
+            low_nm=message.low / MILLI or None,
+            target_nm=message.target / MILLI or None,
+            high_nm=message.high / MILLI or None,
+            length_mm=message.length_mm or None,
+            job=message.job,
+            model_hash=message.model_hash.hex(),
+            flags=ResultFlag(message.flags),
+            ended=None if age is None else datetime.now(UTC) - age,
+        )
+
+
+def _electrode(status: messages.Status, channel: int) -> str:
+    if status.signal in (Signal.MISSING, Signal.TESTING):
+        return "missing"
+    if status.saturated >> channel & 1:
+        return "saturated"
+    return "flat" if status.flat >> channel & 1 else "ok"
