@@ -74,7 +74,7 @@ def read_clock(
         if rate_hz is None:
             continue
         if not timing.rates_agree(rate_hz, clock.rate_hz, clock.tolerance):
-            claim = "its header says" if origin == "header" else "the rate asked for is"
+            claim = "its header says" if origin == "header" else "it should be at"
             raise InputError(
                 f"{source.path} is at {clock.rate_hz:g} Hz by its {clock.origin}, but {claim} "
                 f"{rate_hz:g} Hz; if the file is wrong, give the rate and --ignore-time "

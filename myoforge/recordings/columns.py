@@ -111,13 +111,18 @@ def find_emg(source: Source, taken: list[Series]) -> tuple[list[Series], list[st
     """The EMG channels among the columns not `taken`, and warnings of what was assumed."""
     free = [series for series in source.series if series not in taken]
     if marked := [series for series in free if series.kind is Kind.EMG]:
-        return [series for series in marked if not names.is_derived(series.name)] or marked, []
+        raw = [series for series in marked if not names.is_derived(series.name)] or marked
+        if len({re.sub(r"\d+$", "", names.words(series.name)) for series in raw}) == 1:
+            raw.sort(key=lambda series: names.natural(names.words(series.name)))
+        return raw, []
     unknown = [s for s in free if s.kind is Kind.UNKNOWN and np.isfinite(s.values).any()]
-    unknown = [series for series in unknown if series.unit in VOLTS] or unknown
+    voltages = [series for series in unknown if series.unit in VOLTS]
     advice = "choose with --channels (channels in a recipe)"
-    if signals := _fast_signals(unknown):
+    if signals := _fast_signals(voltages or unknown):
         left = [series for series in unknown if series not in signals]
-        warning = f"{describe(left)}: not taken for EMG, being too slow or only counting; {advice}"
+        warning = (
+            f"{describe(left)}: not taken for EMG, being slow, a count or no voltage; {advice}"
+        )
         return signals, [warning] if left else []
     if others := [series for series in free if series.kind is Kind.BIOSIGNAL]:
         return others, [f"no channel is marked as EMG; read {describe(others)} in its place"]
@@ -150,6 +155,9 @@ def address(source: Source, chosen: list[Series]) -> tuple[Column, ...]:
     variable = chosen[0].variable
     if chosen[0].named and variable and _by_name(source, variable) == chosen:
         return (variable,)
+    pattern = re.sub(r"\d+$", "*", chosen[0].name)
+    if chosen[0].named and len(chosen) > 2 and _by_name(source, pattern) == chosen:
+        return (pattern,)
     if all(series.named and _by_name(source, series.name) == [series] for series in chosen):
         return tuple(series.name for series in chosen)
     numbers = [source.series.index(series) + 1 for series in chosen]

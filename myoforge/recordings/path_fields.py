@@ -10,8 +10,8 @@ _FIELDS = {
     "subject": r"[^/]+",
     "session": r"[^/]+",
     "label": r"[^/]+",
-    "repetition": r"\d{1,9}",
-    "wrench_length_mm": r"\d+(?:\.\d+)?",
+    "repetition": r"(?<!\d)\d{1,9}",
+    "wrench_length_mm": r"(?<![\d.])\d+(?:\.\d+)?",
 }
 _WILDCARDS = {"**/": r"(?:[^/]+/)*", "*": r"[^/]*", "?": r"[^/]"}
 

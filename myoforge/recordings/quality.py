@@ -34,23 +34,27 @@ class Spectrum:
 class Quality:
     hum_hz: int | None
     is_envelope: bool
+    repeated_share: float
     target_range: tuple[float, float] | None
-    """Where there are impossible values, a range that leaves them out."""
+    """In the file's unit: what the target may plausibly reach."""
+    has_impossible_target: bool
     warnings: tuple[str, ...]
 
 
-def assess(recording: Recording, target_name: str = "the target") -> Quality:
-    """Check `recording`. The time that this takes grows linearly with its length."""
+def assess(
+    recording: Recording, target_name: str = "the target", target_scale: float = 1
+) -> Quality:
+    """Check `recording`, whose target is the file's times `target_scale`."""
     power = spectrum(recording)
     warnings = [*_dead_channels(recording), *_clipping(recording)]
-    is_envelope = _is_envelope(recording, power)
-    if is_envelope:
+    envelope = is_envelope(recording)
+    if envelope:
         warnings.append(
             "the signal is an envelope (rectified or smoothed), not raw EMG: "
             "it suits no band-pass filter and no model of raw EMG"
         )
     repeated = _repeated_share(recording.emg)
-    if repeated > _REPEATED_SHARE and not is_envelope:
+    if repeated > _REPEATED_SHARE and not envelope:
         warnings.append(
             f"{repeated:.0%} of the rows repeat the row before: new samples come at only about "
             f"{recording.rate_hz * (1 - repeated):.0f} Hz"
@@ -61,21 +65,23 @@ def assess(recording: Recording, target_name: str = "the target") -> Quality:
         humming = _names(recording, levels_db > _HUM_DB)
         warnings.append(f"mains hum at {hum_hz} Hz, up to {levels_db.max():.0f} dB, on {humming}")
     valid = None
+    outside: Floats = np.zeros(0)
     if recording.target is not None:
         unknown = np.isnan(recording.target)
-        known = recording.target[~unknown]
-        if unknown.any():
+        known = recording.target[~unknown] / target_scale
+        if unknown.any() and not any("counts as unknown" in text for text in recording.warnings):
             warnings.append(f"{target_name} is unknown for {unknown.mean():.1%} of the samples")
         if len(known) > 1 and known.min() == known.max():
             warnings.append(f"{target_name} never changes from {known[0]:g}")
         elif valid := plausible_range(known):
             outside = known[(known < valid[0]) | (known > valid[1])]
+        if valid and len(outside):
             warnings.append(
                 f"{target_name} has impossible values: {len(outside):,} samples "
                 f"({len(outside) / len(known):.1%}) leap as far as {max(outside, key=abs):g}; "
                 f"leave them out with target_range = [{valid[0]:g}, {valid[1]:g}] in the recipe"
             )
-    return Quality(hum_hz, is_envelope, valid, tuple(warnings))
+    return Quality(hum_hz, envelope, repeated, valid, len(outside) > 0, tuple(warnings))
 
 
 def spectrum(recording: Recording) -> Spectrum:
@@ -99,7 +105,7 @@ def spectrum(recording: Recording) -> Spectrum:
 
 
 def plausible_range(target: NDArray[np.float32]) -> tuple[float, float] | None:
-    """A range without the values that leap out of the (samples,) target's course, if any do."""
+    """A range without the values that leap out of the (samples,) target's course."""
     steps = np.abs(np.diff(target))
     if len(target) < 3 * _TREND_SAMPLES or not steps.any():
         return None
@@ -109,20 +115,26 @@ def plausible_range(target: NDArray[np.float32]) -> tuple[float, float] | None:
     margin = max(0.4 * (high - low), 12 * noise) or np.abs(high) or steps.max() / 4
     excess = np.maximum(target - high, low - target)
     edges = np.flatnonzero(np.diff(excess > margin, prepend=False, append=False))
-    # A force takes some samples to rise or to fall, so what comes and goes in one step is false.
-    leaps = np.concatenate([[np.inf], steps, [np.inf]])
+    leaps = np.concatenate([[0], steps, [0]])
     lowest, highest = low - margin, high + margin
     for start, stop in edges.reshape(-1, 2):
-        sudden = leaps[start] > excess[start] / 2 and leaps[stop] > excess[stop - 1] / 2
-        if not sudden or (is_staircase and stop - start > _TREND_SAMPLES):
-            lowest = min(lowest, target[start:stop].min() - margin / 2)
-            highest = max(highest, target[start:stop].max() + margin / 2)
+        # A force takes some samples to rise or to fall; what comes and goes by leaps is false.
+        peak = start + np.argmax(excess[start:stop])
+        rise = leaps[start : peak + 1].max() if start else np.inf
+        fall = leaps[peak + 1 : stop + 1].max() if stop < len(target) else np.inf
+        gradual = min(rise, fall) < max(margin / 2, excess[peak] / 8)
+        if gradual or (is_staircase and stop - start > _TREND_SAMPLES):
+            lowest = min(lowest, target[peak] - margin / 2)
+            highest = max(highest, target[peak] + margin / 2)
+    # Some sensors drop out to exactly zero, far below their course.
+    dropouts = np.sum((target[1:] == 0) & (steps > low / 2))
+    if lowest < 0 < low and dropouts > np.sum(target < low / 2) / 2:
+        lowest, margin = low / 2, min(margin, low)
     step = 10 ** np.floor(np.log10(margin / 2))
-    valid = (
+    return (
         float(f"{np.floor(lowest / step) * step:.6g}"),
         float(f"{np.ceil(highest / step) * step:.6g}"),
     )
-    return valid if ((target < valid[0]) | (target > valid[1])).any() else None
 
 
 def _trend(target: NDArray[np.float32]) -> NDArray[np.float32]:
@@ -197,7 +209,7 @@ def _repeated_share(emg: NDArray[np.float32]) -> float:
     return share if 1 > share > 3 * np.mean((steps > 0) & (steps < 1.5 * smallest)) else 0.0
 
 
-def _is_envelope(recording: Recording, power: Spectrum) -> bool:
+def is_envelope(recording: Recording) -> bool:
     """Whether most channels stay above zero, and either rest near it or move only slowly."""
     emg = recording.emg[:: -(-len(recording.emg) // _BLOCK)]
     live = np.ptp(emg, axis=0) > 0
@@ -205,6 +217,7 @@ def _is_envelope(recording: Recording, power: Spectrum) -> bool:
         return False
     low, middle, high = np.quantile(emg, (0.01, 0.5, 0.99), axis=0)
     lopsided = middle - low < 0.5 * (high - middle)
+    power = spectrum(recording)
     slow = power.power[power.hz < 10].sum(axis=0) > 0.9 * power.power.sum(axis=0)
     near_zero = (low > -0.02 * high) & (low < 0.5 * high)
     return bool(np.mean((near_zero & (lopsided | slow))[live]) > 0.5)

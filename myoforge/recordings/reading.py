@@ -32,7 +32,11 @@ class Reading:
     channel_columns: tuple[Column, ...]
     """How a recipe names the channels."""
     other_columns: tuple[str, ...]
+    may_hold_target: bool
+    """Whether one of the `other_columns` is unnamed, or named like a force."""
     unit: str = ""
+    target_scale: float = 1.0
+    """What the file's target was multiplied by."""
     classes: tuple[str, ...] = ()
     exercise: int | None = None
     wrench_lengths_mm: Floats | None = None
@@ -46,13 +50,17 @@ class Reading:
 
 def load_recording(spec: DataSpec, path: Path) -> Recording:
     """The EMG of one file, which needs no target, no labels and no particular name."""
-    source = read_source(path, spec)
-    taken = []
-    if not spec.channels:
-        for column in filter(None, (spec.target, spec.labels, spec.repetition)):
+    return emg_alone(read_source(path, spec), spec)[0]
+
+
+def emg_alone(source: Source, spec: DataSpec) -> tuple[Recording, Clock]:
+    """The same from a file that has been read, with how its rate was found."""
+    taken = [] if spec.channels else list(filter(None, [columns.find_unnamed_labels(source)]))
+    for column in (spec.target, spec.labels, spec.repetition):
+        if isinstance(column, str) and not column.isdecimal() and not spec.channels:
             taken += columns.select_if_there(source, column)
-        taken += filter(None, [columns.find_unnamed_labels(source)])
-    return _bare_recording(path.name, source, take_emg(source, spec, taken))
+    emg = take_emg(source, spec, taken)
+    return _bare_recording(source.path.name, source, emg), emg.clock
 
 
 def read_file(spec: DataSpec, path: Path, name: str) -> Reading:
@@ -88,6 +96,7 @@ def read_file(spec: DataSpec, path: Path, name: str) -> Reading:
 
     stated = {key: f"{value:g}" for key, value in source.numbers.items()} | fields
     used = [*emg.channels, *found.values()]
+    others = [s for s in source.series if s not in used and s.kind is not Kind.TIME]
     return Reading(
         recording=replace(
             recording,
@@ -104,12 +113,13 @@ def read_file(spec: DataSpec, path: Path, name: str) -> Reading:
         emg_unit=emg.unit,
         used={role: columns.address(teacher, [column])[0] for role, column in found.items()},
         channel_columns=columns.address(source, emg.channels),
-        other_columns=tuple(
-            column.name
-            for column in source.series
-            if column not in used and column.kind is not Kind.TIME
+        other_columns=tuple(column.name for column in others),
+        may_hold_target=any(
+            column.kind is Kind.UNKNOWN or names.is_called(column.name, "|".join(names.TARGETS))
+            for column in others
         ),
-        unit=unit,
+        unit=units.NEWTON_METRE if units.newton_metres(unit) else unit,
+        target_scale=units.newton_metres(unit) or 1.0,
         classes=classes,
         exercise=int(source.numbers["exercise"]) if "exercise" in source.numbers else None,
         wrench_lengths_mm=lengths,

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from myoforge.recordings.names import natural
+from myoforge.recordings.names import listing, natural
 from myoforge.recordings.quality import assess
 from myoforge.recordings.reading import Reading
 from myoforge.recordings.recording import NO_LABEL
+
+_FEW_SAMPLES = 4
 
 
 @dataclass(frozen=True)
@@ -46,15 +48,16 @@ class Summary:
 def summarise(reading: Reading) -> Summary:
     recording = reading.recording
     target_name = reading.name_of("target")
-    quality = assess(recording, target_name)
+    quality = assess(recording, target_name, reading.target_scale)
     target = None
     if recording.target is not None:
         target = _levels(target_name, reading.unit, recording.target)
     labels: dict[str, int] = {}
     if recording.labels is not None:
         counts = np.bincount(recording.labels[recording.labels != NO_LABEL]).tolist()
-        for name, count in zip(reading.classes, counts, strict=True):
-            labels[name] = labels.get(name, 0) + count
+        labels = dict(zip(reading.classes, counts, strict=True))
+    rare = [name for name, count in labels.items() if count < _FEW_SAMPLES]
+    slips = [f"labels on only a few samples, perhaps by mistake: {listing(rare)}"] if rare else []
     return Summary(
         file=recording.name,
         format=reading.format,
@@ -73,7 +76,7 @@ def summarise(reading: Reading) -> Summary:
         gaps=recording.gaps,
         hum_hz=quality.hum_hz,
         envelope=quality.is_envelope,
-        warnings=(*recording.warnings, *quality.warnings),
+        warnings=(*recording.warnings, *quality.warnings, *slips),
     )
 
 

@@ -1,5 +1,6 @@
 """What is to be learned: a target or labels, brought onto the samples of the EMG."""
 
+import unicodedata
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from myoforge.recordings.clock import filled_length, read_clock
 from myoforge.recordings.emg import Emg
 from myoforge.recordings.formats import cells
 from myoforge.recordings.limits import MAX_CLASSES
+from myoforge.recordings.names import fold
 from myoforge.recordings.recording import NO_LABEL
 from myoforge.recordings.source import Floats, Series, Source
 from myoforge.recordings.spec import SKIP_ADVICE, DataSpec
@@ -18,14 +20,15 @@ from myoforge.recordings.spec import SKIP_ADVICE, DataSpec
 
 def label_name(text: str) -> str:
     """One spelling for the labels "3", "03" and "3.0"."""
-    value = cells.number(text.strip(), "," if "," in text else ".")
-    return text.strip() if value is None else f"{value + 0:.12g}"
+    text = unicodedata.normalize("NFKC", text).strip()
+    value = cells.number(text, "," if "," in text else ".")
+    return text if value is None else f"{value + 0:.12g}"
 
 
 def take_target(
     source: Source, column: Series, emg: Emg, spec: DataSpec, warnings: list[str]
 ) -> tuple[NDArray[np.float32], str]:
-    """The (samples,) target, NaN where it is unknown, and its unit."""
+    """The (samples,) target, in N·m if it is a torque and NaN if unknown, and the file's unit."""
     if column.words is not None:
         raise InputError(f"{source.path}: the target {column.name} holds text, not numbers")
     if spec.unit and column.unit and not units.same_unit(spec.unit, column.unit):
@@ -49,7 +52,7 @@ def take_target(
     if sparse and np.isnan(target).mean() > 0.4:
         target = _fill_between(target)
     if factor := units.newton_metres(unit):
-        target, unit = target * np.float64(factor), units.NEWTON_METRE
+        target = target * np.float64(factor)
     return target.astype(np.float32), unit
 
 
@@ -66,8 +69,11 @@ def take_labels(
             f"labels is {MAX_CLASSES}; a measured quantity is a `target`"
         )
     texts = [column.words[int(value)] if column.words else f"{value:.7g}" for value in found]
-    indices = np.where(known, np.searchsorted(found, values), NO_LABEL)
-    return indices.astype(np.int32), tuple(map(label_name, texts))
+    spellings: dict[str, str] = {}
+    labels = [spellings.setdefault(fold(name), name) for name in map(label_name, texts)]
+    classes = tuple(spellings.values())
+    table = np.array([*map(classes.index, labels), NO_LABEL], dtype=np.int32)
+    return table[np.where(known, np.searchsorted(found, values), -1)], classes
 
 
 def on_samples(

@@ -3,10 +3,11 @@
 import csv
 import math
 import re
+import unicodedata
 
 _MISSING = {"", "-", "--", "na", "n/a", "#n/a", "#nv", "nan", "-nan", "null", "none"}
 _PLAIN = re.compile(r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?|inf)", re.IGNORECASE)
-_SPACED = re.compile(r"[+-]?\d{1,3}(?:[ '\u2019\xa0\u202f\u2009]\d{3})+(?:[.,]\d*)?")
+_SPACED = re.compile(r"[+-]?\d{1,3}(?:[ '\u2019]\d{3})+(?:[.,]\d*)?")
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?"),
@@ -39,7 +40,8 @@ def is_missing(cell: str) -> bool:
 
 def number(cell: str, decimal: str = ".") -> float | None:
     """The value of `cell`, or None. `decimal` only decides cells such as "1,234"."""
-    cell = cell.replace("\u2212", "-")
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
     if _SPACED.fullmatch(cell):
         cell = re.sub(r"[^\d.,+-]", "", cell)
         decimal = "," if "," in cell else "."

@@ -24,7 +24,12 @@ def read(path: Path, spec: DataSpec) -> Source:
     if is_binary(start[:512].decode(encoding, "replace").replace("\0", "")):
         raise InputError(f"{path} is not text, nor in any other format that myoforge reads")
     source = _read_as(path, spec, encoding)
-    if encoding == "utf-8" and not spec.encoding and "\ufffd" in "".join(_texts(source)):
+    garbled = next((text for text in _texts(source) if "\ufffd" in text), None)
+    if garbled and (spec.encoding or encoding != "utf-8" or not start.isascii()):
+        raise InputError(
+            f"{path}: {garbled!r} is not {encoding} text; give --encoding (encoding in a recipe)"
+        )
+    if garbled:
         encoding = LEGACY_ENCODING  # the first byte that was not ASCII came late
         source = _read_as(path, spec, encoding)
     foreign = [text for text in _texts(source) if not text.isascii()]

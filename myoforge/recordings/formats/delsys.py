@@ -9,9 +9,11 @@ from myoforge.recordings.formats import cells
 from myoforge.recordings.formats.layout import Layout
 from myoforge.recordings.source import Kind, Series, Source
 
+_SERIAL_NUMBER = re.compile(r"\s*\(\d+\)$")
+
 
 def refine(source: Source, layout: Layout) -> Source | None:
-    if layout.title and "trigno discover" in layout.title[0].lower():
+    if any("trigno discover" in line.lower() for line in layout.title):
         return _discover(source, layout)
     if layout.headings[0].lower().replace(" ", "") == "x[s]":
         return replace(source, format="Delsys EMGworks")
@@ -21,14 +23,14 @@ def refine(source: Source, layout: Layout) -> Source | None:
 def _discover(source: Source, layout: Layout) -> Source:
     """Every sensor calls its channel "EMG 1", so put the sensor's name in front."""
     rows = [cells.split(line, layout.delimiter) for line in layout.title]
-    sensors = next((row for row in rows[1:] if re.search(r"\(\d+\)$", row[0])), [])
+    sensors = next((row for row in rows if any(map(_SERIAL_NUMBER.search, row))), [])
     lengths = (row[1] for row in rows if row[0].lower().startswith("collection length") and row[1:])
     duration_s = cells.number(length := next(lengths, ""), "," if "," in length else ".")
     series = []
     sensor = ""
     for index, column in enumerate(source.series):
         if index < len(sensors) and sensors[index]:
-            sensor = re.sub(r"\s*\(\d+\)$", "", sensors[index])
+            sensor = _SERIAL_NUMBER.sub("", sensors[index])
         name = f"{sensor}: {column.name}" if sensor else column.name
         kind = Kind.OTHER if column.kind is Kind.UNKNOWN and column.unit == "%" else column.kind
         series.append(replace(_unpadded(column, duration_s), name=name, kind=kind))

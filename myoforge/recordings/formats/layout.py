@@ -38,7 +38,7 @@ class Layout:
 
 
 def is_blank(line: str) -> bool:
-    return not line.strip(' \t\n,;|"\xa0\x00\x1a\ufeff')
+    return not line.strip(' \t\n,;|"\xa0\x00\x1a\ufeff') or line.startswith("```")
 
 
 def find_layout(path: Path, head: list[str], delimiter: str | None = None) -> Layout:
@@ -107,6 +107,8 @@ def _first_data_row(rows: list[Row], typical: Row) -> int | None:
         numeric = [cells.is_value(cell) for cell in row]
         known = sum(not cells.is_missing(cell) for cell in row)
         mostly = 2 * sum(numeric) > known and sum(numeric) >= min(2, sum(pattern))
+        # A damaged first row must be reported, not passed over as a title.
+        mostly |= known == len(row) == len(typical) > 2 and (numeric[0] or sum(numeric) > 1)
         if not any(numeric) or not (mostly or numeric == pattern):
             continue
         if _numbers_columns(row, rows[index + 1 : index + 2]):
@@ -147,7 +149,7 @@ def _under_headings(rows: list[Row]) -> tuple[int, Row, list[float | None]]:
         row = rows[count - 1]
         filled = [cell for cell in row if cell]
         matches = [_PER_COLUMN.fullmatch(cell) for cell in row]
-        if len(row) > 1 and sum(match is not None for match in matches) == len(filled):
+        if len(row) > 1 and 2 * sum(match is not None for match in matches) > len(filled):
             if any(match and match[2].lower() == "hz" for match in matches):
                 rates = [stated_number(match[1]) if match else None for match in matches]
         elif not units and count > 1 and 2 * sum(map(is_unit, filled)) > len(filled):

@@ -15,9 +15,9 @@ _ACCELEROMETER_AXES = 3
 
 def refine(source: Source, layout: Layout) -> Source | None:
     title = "\n".join(layout.title)
-    if not re.match(r"\W*openbci", title, re.IGNORECASE) or source.lines is None:
+    if not re.search(r"(?im)^\W*openbci\sraw", title) or source.lines is None:
         return None
-    if stated := re.search(r"number of channels\W*(\d+)", title, re.IGNORECASE):
+    if stated := re.search(r"number\sof\schannels\W*(\d+)", title, re.IGNORECASE):
         count = int(stated[1])
     else:
         room = len(source.series) - 1 - _ACCELEROMETER_AXES

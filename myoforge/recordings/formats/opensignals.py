@@ -21,7 +21,7 @@ def sensor_channel(label: str, sensor: str) -> tuple[str, Kind]:
 
 
 def refine(source: Source, layout: Layout) -> Source | None:
-    if not layout.title or "opensignals" not in layout.title[0].lower():
+    if not any("opensignals text file" in line.lower() for line in layout.title):
         return None
     header = next((line for line in layout.title if "{" in line), "{}")
     devices = json.loads(header[header.index("{") : header.rindex("}") + 1]).values()

@@ -93,10 +93,10 @@ def _collect(path: Path, kind: str, layout: Layout, reader: RowReader) -> Source
         if column in reader.clocks:
             meaning, unit = Kind.TIME, "s"
             values = np.unwrap(values, period=86_400) if np.isfinite(values).all() else values
-        elif (vocabulary is not None and meaning is not Kind.EMG) or (
-            not heading and (any(layout.headings) or np.isnan(values).all())
-        ):
+        elif vocabulary is not None and meaning is Kind.UNKNOWN:
             meaning = Kind.OTHER
+        elif not heading and any(layout.headings):
+            meaning = Kind.OTHER  # such as the row numbers that pandas and R write
         series.append(
             Series(
                 name=name or f"ch{column + 1}",
@@ -141,11 +141,13 @@ def _with_stamps(series: tuple[Series, ...]) -> tuple[Series, ...]:
     clocks = [column for column in series if column.kind is Kind.TIME]
     if not clocks:
         return series
+    if len(clocks) > 2 and series[0] is not clocks[0] and series[-1] is clocks[-1]:
+        return _with_stamps(series[::-1])[::-1]
     # Further clocks after the last signal, or right after another, only restate the first.
     stamps = next((clock for clock in clocks if clock.unit), clocks[0])
     stamped = []
     for before, column in zip((None, *series), series, strict=False):
-        if column.kind is Kind.TIME and column is not clocks[0] and before not in clocks:
+        if column.kind is Kind.TIME and before not in clocks and (column.unit or not stamps.unit):
             stamps = column
         stamped.append(column if column.kind is Kind.TIME else replace(column, stamps=stamps))
     return tuple(stamped)
