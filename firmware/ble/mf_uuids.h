@@ -1,0 +1,37 @@
+/* Every UUID that the device offers, as bytes in the order they are sent.
+ * myoforge.host.ble.uuids reads this file, so keep to one definition a line. */
+#ifndef MF_UUIDS_H
+#define MF_UUIDS_H
+
+#include "mf_bytes.h"
+
+#define MF_UUID16(number) MF_LE16(number)
+#define MF_UUID128(a, b, c, d, e)                                                                  \
+    MF_LE16(e), MF_LE16((e) >> 16), MF_LE16((e) >> 32), MF_LE16(d), MF_LE16(c), MF_LE16(b),        \
+        MF_LE16(a), MF_LE16((a) >> 16)
+
+#define MF_UUID_PRIMARY_SERVICE MF_UUID16(0x2800)
+#define MF_UUID_SECONDARY_SERVICE MF_UUID16(0x2801)
+#define MF_UUID_CHARACTERISTIC MF_UUID16(0x2803)
+#define MF_UUID_CLIENT_CONFIGURATION MF_UUID16(0x2902)
+
+#define MF_UUID_GENERIC_ACCESS MF_UUID16(0x1800)
+#define MF_UUID_DEVICE_NAME MF_UUID16(0x2A00)
+#define MF_UUID_APPEARANCE MF_UUID16(0x2A01)
+
+#define MF_UUID_GENERIC_ATTRIBUTE MF_UUID16(0x1801)
+#define MF_UUID_SERVICE_CHANGED MF_UUID16(0x2A05)
+
+#define MF_UUID_DEVICE_INFORMATION MF_UUID16(0x180A)
+#define MF_UUID_MANUFACTURER_NAME MF_UUID16(0x2A29)
+#define MF_UUID_SERIAL_NUMBER MF_UUID16(0x2A25)
+#define MF_UUID_FIRMWARE_REVISION MF_UUID16(0x2A26)
+
+#define MF_UUID_INDUSTRIAL_MEASUREMENT MF_UUID16(0x185A)
+#define MF_UUID_TORQUE MF_UUID16(0x2C0B)
+
+#define MF_UUID_TELEMETRY MF_UUID128(0x6D660001, 0x8C3B, 0x4F5E, 0x9A71, 0xD24E07B6C935)
+#define MF_UUID_TO_DEVICE MF_UUID128(0x6D660002, 0x8C3B, 0x4F5E, 0x9A71, 0xD24E07B6C935)
+#define MF_UUID_FROM_DEVICE MF_UUID128(0x6D660003, 0x8C3B, 0x4F5E, 0x9A71, 0xD24E07B6C935)
+
+#endif
