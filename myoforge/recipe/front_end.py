@@ -26,11 +26,24 @@ class FrontEndSpec(Schema):
     bands_hz: tuple[Band, ...] = Field((), max_length=8)
     """Splits each channel into one feature a band. A band that ends at Nyquist is a high-pass."""
     rectify: bool = True
+    moving_average: int = Field(1, ge=1, le=256)
+    """Replaces each sample by the mean of this many last ones."""
     envelope_hz: tuple[Annotated[float, Field(ge=0)], ...] = Field((), max_length=8)
     """Splits each feature into one low-passed copy a cut-off; 0 keeps an unsmoothed copy."""
     envelope_order: int = Field(2, ge=1, le=4)
     decimate: int = Field(1, ge=1, le=256)
     """Averages this many samples into one frame. The window and the hop are multiples of it."""
+    wavelet_samples: int = Field(0, ge=0, le=1024, multiple_of=8)
+    """Makes each frame from this many last samples instead: four time features and eight
+    wavelet-packet bands a channel. It takes the place of the steps from `bands_hz` on."""
+    willison_threshold: float = Field(1.0, ge=0.01, le=100)
+    """The step that Willison's amplitude counts, over a channel's mean deviation in training."""
+    morlet_bands: int = Field(0, ge=0, le=64)
+    """Makes each frame a scalogram's column instead, of this many wavelets a channel."""
+    morlet_low_hz: PositiveFloat | None = None
+    """The lowest wavelet's centre; by default four octaves below the highest."""
+    morlet_high_hz: PositiveFloat | None = None
+    """By default 450 Hz, or 0.4 of the sampling rate if that is less."""
     log: bool = False
     log_knee: float = Field(0.1, ge=1e-4, le=10)
     """Where the logarithm turns linear, as a share of the feature's mean in training."""
@@ -59,6 +72,29 @@ class FrontEndSpec(Schema):
         for low_hz, high_hz in filter(None, (self.band_pass_hz, *self.bands_hz)):
             if low_hz >= high_hz:
                 raise ValueError(f"the band {low_hz:g} to {high_hz:g} Hz must start below its end")
-        if self.log and not self.rectify and (self.high_pass_hz or self.band_pass_hz):
+        if self.wavelet_samples or self.morlet_bands:
+            self._check_wavelets()
+        elif (
+            self.log
+            and not self.rectify
+            and any((self.high_pass_hz, self.band_pass_hz, self.bands_hz))
+        ):
             raise ValueError("log needs a signal that is never negative: set rectify = true")
         return self
+
+    def _check_wavelets(self) -> None:
+        chosen = {
+            "wavelet_samples": self.wavelet_samples,
+            "morlet_bands": self.morlet_bands,
+            "bands_hz": self.bands_hz,
+            "moving_average": self.moving_average > 1,
+            "envelope_hz": any(self.envelope_hz),
+        }
+        first, *others = (key for key, value in chosen.items() if value)
+        if others:
+            raise ValueError(f"{first} makes the features by itself: leave out {others[0]}")
+        if 0 < self.wavelet_samples < self.decimate:
+            raise ValueError(
+                f"wavelet_samples ({self.wavelet_samples}) must be at least decimate "
+                f"({self.decimate}), or samples would be skipped"
+            )

@@ -10,12 +10,18 @@ from pydantic import Field, PositiveFloat, PositiveInt
 from myoforge.quantize.front_end.biquads import Biquads
 from myoforge.quantize.front_end.decimate import Decimate
 from myoforge.quantize.front_end.log import Log
+from myoforge.quantize.front_end.morlet import Morlet
+from myoforge.quantize.front_end.moving_average import MovingAverage
 from myoforge.quantize.front_end.rectify import Rectify
 from myoforge.quantize.front_end.scale import INPUT_SCALE, Scale
 from myoforge.quantize.front_end.stage import FixedFrames, FloatFrames
+from myoforge.quantize.front_end.wavelet import Wavelet
 from myoforge.schema import Schema
 
-AnyStage = Annotated[Biquads | Rectify | Decimate | Log | Scale, Field(discriminator="kind")]
+AnyStage = Annotated[
+    Biquads | Rectify | MovingAverage | Decimate | Wavelet | Morlet | Log | Scale,
+    Field(discriminator="kind"),
+]
 
 Samples = NDArray[np.int16]
 """(samples, channels) in counts, as a device receives them."""
@@ -39,6 +45,11 @@ class FrontEnd(Schema):
     def step(self) -> int:
         """Samples for each frame. Frame i follows sample (i + 1) * step - 1."""
         return math.prod(stage.step for stage in self.stages)
+
+    @property
+    def kernels(self) -> list[str]:
+        """Each NAME whose `firmware/dsp/mf_NAME.c` the stages need."""
+        return sorted({name for stage in self.stages for name in (stage.kind, *stage.helpers)})
 
     def to_counts(self, emg: NDArray[np.floating]) -> Samples:
         """A recording's (samples, channels) as a device would receive them."""

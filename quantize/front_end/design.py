@@ -12,13 +12,15 @@ from myoforge.quantize.front_end.chain import AnyStage, FrontEnd
 from myoforge.quantize.front_end.filters import design_filters
 from myoforge.quantize.front_end.log import Log
 from myoforge.quantize.front_end.scale import Scale
-from myoforge.quantize.front_end.stage import INT32_MAX, FixedFrames
+from myoforge.quantize.front_end.stage import INT32_MAX, FixedFrames, FloatFrames
+from myoforge.quantize.front_end.wavelet import Wavelet
 from myoforge.recipe.front_end import FrontEndSpec
 
 _FULL_SCALE_COUNTS = 32768
 _FRACTION_BITS = range(15, 7, -1)
 _STANDARD_DEVIATIONS = 4
 _MAX_FITTED_FRAMES = 200_000
+_MAX_FITTED_VALUES = 4_000_000
 
 
 def design_front_end(
@@ -45,12 +47,14 @@ def design_front_end(
         fraction_bits=_fraction_bits(stages),
         stages=tuple(stages),
     )
-    frames = _training_frames(front_end, used)
     columns = _Columns(front_end.channels, spec.per_channel)
+    if spec.wavelet_samples:
+        stages.append(_fit_wavelet(spec, _training_frames(front_end, used), columns))
+        front_end = front_end.model_copy(update={"stages": tuple(stages)})
+    frames = _training_frames(front_end, used)
     if spec.log:
-        knees = columns.above_flat(columns.pool(np.maximum(frames, 0)).mean(0)) * spec.log_knee
-        knees = np.clip(columns.spread(knees), 1, INT32_MAX)
-        stages.append(Log(name="logarithm", knees=knees.astype(np.int64).tolist()))
+        knees = columns.share_of_mean(np.maximum(frames, 0), spec.log_knee)
+        stages.append(Log(name="logarithm", knees=knees))
         frames = stages[-1].run_fixed(frames)
     stages.append(_fit_scale(spec, frames, columns))
     return front_end.model_copy(update={"stages": tuple(stages)})
@@ -84,7 +88,8 @@ def _fraction_bits(stages: Sequence[AnyStage]) -> int:
 def _training_frames(front_end: FrontEnd, training: _Training) -> FixedFrames:
     """The output of the stages so far, thinned evenly where there is more than a fit needs."""
     step = front_end.step
-    stride = max(1, sum(int(mask.sum()) for _, mask in training) // step // _MAX_FITTED_FRAMES)
+    limit = min(_MAX_FITTED_FRAMES, _MAX_FITTED_VALUES // (front_end.channels * front_end.features))
+    stride = max(1, sum(int(mask.sum()) for _, mask in training) // step // limit)
     parts = []
     for emg, mask in training:
         frames = front_end.run_stages(front_end.to_counts(emg))
@@ -102,7 +107,7 @@ class _Columns:
     channels: int
     per_channel: bool
 
-    def pool(self, frames: FixedFrames) -> NDArray[np.float64]:
+    def pool(self, frames: FixedFrames | FloatFrames) -> NDArray[np.float64]:
         """The frames with a column for each set of statistics."""
         width = frames.shape[1] // (1 if self.per_channel else self.channels)
         return frames.reshape(-1, width).astype(np.float64)
@@ -115,6 +120,21 @@ class _Columns:
         """Pooled sizes with a floor, so that a flat electrode's noise is not magnified."""
         by_channel = sizes.reshape(self.channels if self.per_channel else 1, -1)
         return np.asarray(np.maximum(by_channel, by_channel.mean(0) / 50 + 1).ravel())
+
+    def share_of_mean(self, sizes: FixedFrames | FloatFrames, share: float) -> tuple[int, ...]:
+        """A positive int32 for each column."""
+        values = self.spread(self.above_flat(self.pool(sizes).mean(0))) * share
+        return tuple(np.clip(values, 1, INT32_MAX).astype(np.int64).tolist())
+
+
+def _fit_wavelet(spec: FrontEndSpec, frames: FixedFrames, columns: _Columns) -> Wavelet:
+    deviations = np.abs(frames - frames.mean(0))
+    return Wavelet(
+        name="features",
+        length=spec.wavelet_samples,
+        block=spec.decimate,
+        thresholds=columns.share_of_mean(deviations, spec.willison_threshold),
+    )
 
 
 def _fit_scale(spec: FrontEndSpec, frames: FixedFrames, columns: _Columns) -> Scale:

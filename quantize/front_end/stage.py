@@ -25,6 +25,8 @@ class Stage(Schema):
     """What reports and the generated C call it."""
     has_state: ClassVar[bool] = False
     """Whether its template defines NAME_state, which is zeroed on a reset."""
+    helpers: ClassVar[tuple[str, ...]] = ()
+    """The other kernels that its own calls."""
 
     @property
     def features_per_input(self) -> int:
