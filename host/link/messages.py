@@ -184,6 +184,7 @@ class Model(Message):
 class ClassName(Message):
     """A gesture's name in UTF-8, cut short if it fills the frame."""
 
+    index: U16
     name: Rest
 
 

@@ -114,6 +114,7 @@ class Settings(Message):
     min_duration_ms: U16
     release_ms: U16
     flat_ms: U16
+    flat_counts: U16
     adc_scale: F32
     """Units of the training recordings in an ADC count; 0 passes counts on as they are."""
 

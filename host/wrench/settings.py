@@ -35,6 +35,8 @@ class Settings(Schema):
     """A tightening ends after this long at rest."""
     flat_ms: int = Field(200, ge=0, le=5000)
     """A channel that stands still this long is flat; 0 turns the check off."""
+    flat_counts: int = Field(0, ge=0, le=10_000)
+    """How far a channel that stands still may move, from peak to peak."""
     adc_scale: float | None = Field(None, ge=1e-12, le=1e6)
     """Units of the training recordings in one count of the ADC."""
 
@@ -70,6 +72,7 @@ class Settings(Schema):
             min_duration_ms=self.min_duration_ms,
             release_ms=self.release_ms,
             flat_ms=self.flat_ms,
+            flat_counts=self.flat_counts,
             adc_scale=self.adc_scale or 0,
         )
 
@@ -88,6 +91,7 @@ class Settings(Schema):
             min_duration_ms=message.min_duration_ms,
             release_ms=message.release_ms,
             flat_ms=message.flat_ms,
+            flat_counts=message.flat_counts,
             adc_scale=float(f"{message.adc_scale:.7g}") or None,
         )
 
