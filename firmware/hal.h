@@ -18,6 +18,9 @@ void mf_hal_reset(void);
 #define MF_DEVICE_ID_BYTES 8
 void mf_hal_device_id(uint8_t id[MF_DEVICE_ID_BYTES]);
 
+/* Something that differs from boot to boot, or 0 if the board has no source of it. */
+uint32_t mf_hal_entropy(void);
+
 /* ---- Time: both counters wrap ---- */
 
 uint32_t mf_hal_millis(void);
@@ -43,6 +46,9 @@ size_t mf_hal_uart_read(mf_uart uart, uint8_t *data, size_t capacity);
 /* Queues bytes, waiting for room. Bytes are dropped if the line does not drain. */
 void mf_hal_uart_write(mf_uart uart, const uint8_t *data, size_t size);
 
+/* The bytes that `mf_hal_uart_write` would take without waiting. */
+size_t mf_hal_uart_room(mf_uart uart);
+
 /* ---- Timer-paced ADC ---- */
 
 /* Returns false if the board cannot sample this many channels at this rate. */
@@ -62,7 +68,7 @@ void mf_hal_signal(bool on);
 
 /* ---- Watchdog ---- */
 
-/* Once started it cannot be stopped. The time-out must outlast a storage erase. */
+/* Once started it cannot be stopped. A port lengthens the time-out to outlast an erase. */
 void mf_hal_watchdog_start(uint32_t timeout_ms);
 void mf_hal_watchdog_feed(void);
 
@@ -80,6 +86,7 @@ mf_reset_cause mf_hal_reset_cause(void);
 /* ---- Storage: two banks of NOR flash, which flashing an image leaves alone ----
  * Erased bytes read 0xFF. Offsets and sizes for writing are multiples of MF_STORAGE_WORD_BYTES,
  * and a word is written once between erases. A power cut may leave any part of the work undone.
+ * An erase may stall the core for 2 s: time and the ADC go on, but the UARTs can lose input.
  * Each returns false if the hardware failed, or if what it then holds is not what was asked. */
 
 #define MF_STORAGE_BANKS 2

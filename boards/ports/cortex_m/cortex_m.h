@@ -13,6 +13,18 @@ void mf_port_interrupt(uint32_t irq);
 /* A port that enables SysTick defines this. */
 void mf_port_systick(void);
 
+/* A port may define this. It is called on a fault or an NMI, just before the reset. */
+void mf_port_fault(void);
+
+/* Polls a register until its masked bits have a value; false if `polls` were not enough.
+ * A poll takes from 4 to about 20 cycles, so this bounds a wait before any timer runs. */
+bool mf_wait_for(const volatile uint32_t *address, uint32_t mask, uint32_t value, uint32_t polls);
+#define MF_POLLS(clock_hz, at_least_ms) ((clock_hz) / 4000u * (at_least_ms))
+
+/* Starts the DWT's count of core cycles, which a Cortex-M0+ lacks. It stands still in sleep. */
+void mf_cycles_start(void);
+#define MF_CYCLES MF_REGISTER(0xE0001004u)
+
 void mf_irq_enable(uint32_t irq);
 
 /* Whether a fault caused the last reset, which the hardware takes for one by software. */

@@ -2,23 +2,34 @@
 
 #include "cortex_m.h"
 
-#define QUEUE_BYTES 512u /* two frames of the link; a power of two, so that the counts may wrap */
+/* 22 ms of a line at 460,800 baud. A power of two, so that the counts may wrap. */
+#ifndef MF_UART_QUEUE_BYTES
+#define MF_UART_QUEUE_BYTES 1024
+#endif
+#if MF_UART_QUEUE_BYTES & (MF_UART_QUEUE_BYTES - 1) || MF_UART_QUEUE_BYTES > 32768
+#error "MF_UART_QUEUE_BYTES must be a power of two, up to 32768"
+#endif
+
 #define DRAIN_TIMEOUT_MS 50u
 
 /* One side only ever adds and the other only takes, so neither needs a lock. */
 typedef volatile struct {
     uint16_t added, taken;
-    uint8_t bytes[QUEUE_BYTES];
+    uint8_t bytes[MF_UART_QUEUE_BYTES];
 } queue;
 
 static queue incoming[MF_UART_COUNT], outgoing[MF_UART_COUNT];
 static bool stalled[MF_UART_COUNT];
 
+static size_t room(const queue *q) {
+    return MF_UART_QUEUE_BYTES - (uint16_t)(q->added - q->taken);
+}
+
 static bool add(queue *q, uint8_t byte) {
-    if ((uint16_t)(q->added - q->taken) == QUEUE_BYTES) {
+    if (room(q) == 0) {
         return false;
     }
-    q->bytes[q->added % QUEUE_BYTES] = byte;
+    q->bytes[q->added % MF_UART_QUEUE_BYTES] = byte;
     q->added++;
     return true;
 }
@@ -27,7 +38,7 @@ static bool take(queue *q, uint8_t *byte) {
     if (q->added == q->taken) {
         return false;
     }
-    *byte = q->bytes[q->taken % QUEUE_BYTES];
+    *byte = q->bytes[q->taken % MF_UART_QUEUE_BYTES];
     q->taken++;
     return true;
 }
@@ -65,6 +76,10 @@ size_t mf_hal_uart_read(mf_uart uart, uint8_t *data, size_t capacity) {
         size++;
     }
     return size;
+}
+
+size_t mf_hal_uart_room(mf_uart uart) {
+    return room(&outgoing[uart]);
 }
 
 void mf_hal_uart_write(mf_uart uart, const uint8_t *data, size_t size) {

@@ -45,6 +45,15 @@ uint32_t mf_hal_ticks(void) {
     return whole * period_ticks + part;
 }
 
+void mf_systick_catch_up(uint32_t start_ticks, uint32_t stall_ticks) {
+    uint32_t primask = mf_irq_mask();
+    uint32_t counted = mf_hal_ticks() - start_ticks;
+    if (stall_ticks > counted) {
+        periods += (stall_ticks - counted + period_ticks / 2) / period_ticks;
+    }
+    mf_irq_restore(primask);
+}
+
 uint32_t mf_hal_millis(void) {
     uint32_t whole, part = read_time(&whole);
     return whole * PERIOD_MS + part * PERIOD_MS / period_ticks;

@@ -6,4 +6,8 @@
 
 void mf_systick_start(uint32_t clock_hz);
 
+/* Makes up for the interrupts that a stalled core missed: `stall_ticks` have really passed since
+ * `mf_hal_ticks` gave `start_ticks`. */
+void mf_systick_catch_up(uint32_t start_ticks, uint32_t stall_ticks);
+
 #endif
