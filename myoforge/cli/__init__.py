@@ -61,7 +61,7 @@ def _application(chosen: str | None) -> typer.Typer:
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
-    application.callback()(_options)
+    application.callback()(_introduction)
     for name, summary in COMMANDS.items():
         function = _listed_only
         if name == chosen:
@@ -80,7 +80,7 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
-def _options(
+def _introduction(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Print the version.")
     ] = False,
