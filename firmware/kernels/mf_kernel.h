@@ -1,0 +1,193 @@
+/* What every compiled network needs: moving bytes, and the reference kernels' arithmetic. */
+#ifndef MF_KERNEL_H
+#define MF_KERNEL_H
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#ifdef __GNUC__
+#define MF_UNUSED __attribute__((unused))
+#define MF_ALIGNED __attribute__((aligned(4)))
+#define MF_FUNCTION static __attribute__((noinline, unused))
+#define MF_BYTES __builtin_memcpy
+#else
+#include <string.h>
+#define MF_UNUSED
+#define MF_ALIGNED
+#define MF_FUNCTION static
+#define MF_BYTES memcpy
+#endif
+
+/* Most arguments of these functions are constants, which inlining folds away. */
+#if defined(__GNUC__) && defined(__OPTIMIZE__)
+#define MF_INLINE static inline __attribute__((always_inline))
+#else
+#define MF_INLINE static inline
+#endif
+
+#if defined(__GNUC__) && __GNUC__ >= 8
+#define MF_PRAGMA(text) _Pragma(#text)
+#define MF_UNROLL(times) MF_PRAGMA(GCC unroll times)
+#else
+#define MF_UNROLL(times)
+#endif
+
+/* Each tuned path has a plain C twin, for when the compiler's flags rule it out. */
+#if defined(__GNUC__) && defined(__thumb2__) && defined(__ARM_FEATURE_DSP) && defined(__ARMEL__)
+#define MF_DSP 1
+#define MF_ASSEMBLY static __attribute__((naked, noinline, aligned(4)))
+#else
+#define MF_DSP 0
+#endif
+
+#if MF_DSP && defined(__ARM_FEATURE_MVE)
+#define MF_HELIUM 1
+#include <arm_mve.h>
+#else
+#define MF_HELIUM 0
+#endif
+
+/* Four bytes at any address. */
+MF_INLINE uint32_t mf_load(const void *from) {
+    uint32_t word;
+    MF_BYTES(&word, from, sizeof word);
+    return word;
+}
+
+MF_INLINE void mf_store(void *to, uint32_t word) {
+    MF_BYTES(to, &word, sizeof word);
+}
+
+MF_INLINE void mf_copy_16(int8_t *to, const int8_t *from) {
+#if MF_HELIUM
+    vstrbq_s8(to, vldrbq_s8(from));
+#else
+    const uint32_t a = mf_load(from), b = mf_load(from + 4);
+    const uint32_t c = mf_load(from + 8), d = mf_load(from + 12);
+    mf_store(to, a);
+    mf_store(to + 4, b);
+    mf_store(to + 8, c);
+    mf_store(to + 12, d);
+#endif
+}
+
+/* Copies front to back, so `to` may overlap `from` if it is lower. */
+MF_INLINE void mf_copy(int8_t *to, const int8_t *from, int size) {
+    const int8_t *const end = from + (size & ~63);
+    for (; from != end; to += 64, from += 64) {
+        mf_copy_16(to, from);
+        mf_copy_16(to + 16, from + 16);
+        mf_copy_16(to + 32, from + 32);
+        mf_copy_16(to + 48, from + 48);
+    }
+    if (size & 32) {
+        mf_copy_16(to, from);
+        mf_copy_16(to + 16, from + 16);
+        to += 32, from += 32;
+    }
+    if (size & 16) {
+        mf_copy_16(to, from);
+        to += 16, from += 16;
+    }
+    if (size & 8) {
+        const uint32_t a = mf_load(from), b = mf_load(from + 4);
+        mf_store(to, a);
+        mf_store(to + 4, b);
+        to += 8, from += 8;
+    }
+    if (size & 4) {
+        mf_store(to, mf_load(from));
+        to += 4, from += 4;
+    }
+    if (size & 2) {
+        uint16_t half;
+        MF_BYTES(&half, from, sizeof half);
+        MF_BYTES(to, &half, sizeof half);
+        to += 2, from += 2;
+    }
+    if (size & 1) {
+        *to = *from;
+    }
+}
+
+MF_FUNCTION void mf_move(int8_t *to, const int8_t *from, int size) {
+    mf_copy(to, from, size);
+}
+
+MF_INLINE void mf_fill_short(int8_t *to, int8_t value, int size) {
+    MF_UNROLL(8)
+    for (int i = 0; i < (size & ~3); i += 4) {
+        mf_store(to + i, (uint8_t)value * 0x01010101u);
+    }
+    if (size & 3) {
+        to[size & ~3] = to[size - 1 - (size & 3) / 2] = to[size - 1] = value;
+    }
+}
+
+/* For 32 bytes or more. */
+MF_FUNCTION void mf_fill(int8_t *to, int8_t value, int size) {
+    for (int8_t *const last = to + size - 32;; to += 32) {
+        to = to < last ? to : last;
+#if MF_HELIUM
+        vstrbq_s8(to, vdupq_n_s8(value));
+        vstrbq_s8(to + 16, vdupq_n_s8(value));
+#else
+        mf_fill_short(to, value, 32);
+#endif
+        if (to == last) {
+            return;
+        }
+    }
+}
+
+MF_INLINE int32_t mf_min(int32_t a, int32_t b) {
+    return a < b ? a : b;
+}
+
+MF_INLINE int32_t mf_max(int32_t a, int32_t b) {
+    return a > b ? a : b;
+}
+
+MF_INLINE int8_t mf_clamp(int32_t value, int32_t low, int32_t high) {
+#if defined(__GNUC__) && defined(__ARM_FEATURE_SAT)
+    value = (int32_t)__builtin_arm_ssat(value, 8);
+    value = low > INT8_MIN ? mf_max(value, low) : value;
+    return (int8_t)(high < INT8_MAX ? mf_min(value, high) : value);
+#else
+    return (int8_t)mf_min(mf_max(value, low), high);
+#endif
+}
+
+/* The product of two Q31 numbers, with halves rounded up. */
+MF_INLINE int32_t mf_high_product(int32_t a, int32_t b) {
+    return (int32_t)(((int64_t)a * b + (1 << 30)) >> 31);
+}
+
+/* Divides by 2^bits, for 0 to 31 bits, with halves rounded away from zero. */
+MF_INLINE int32_t mf_rounding_shift(int32_t value, int bits) {
+    const int32_t mask = (int32_t)((1u << bits) - 1);
+    return (value >> bits) + ((value & mask) > (mask >> 1) + (value < 0));
+}
+
+/* Multiplies by mantissa * 2^(exponent - 31), rounding twice as the reference kernels do. */
+MF_INLINE int32_t mf_rescale(int32_t value, int32_t mantissa, int exponent) {
+    const int32_t widened = (int32_t)((uint32_t)value << mf_max(exponent, 0));
+    return mf_rounding_shift(mf_high_product(widened, mantissa), mf_max(-exponent, 0));
+}
+
+/* Adds the zero point and clamps. The sum wraps, as it does in the reference kernels. */
+MF_INLINE int8_t mf_output(int32_t value, int32_t zero_point, int32_t low, int32_t high) {
+    return mf_clamp((int32_t)((uint32_t)value + (uint32_t)zero_point), low, high);
+}
+
+/* The short requantization. The compiler has checked its numbers against every possible sum. */
+MF_INLINE int32_t mf_line(uint32_t sum, int32_t multiplier, int32_t offset, int32_t tie,
+                          bool saturates) {
+    if (saturates) {
+        sum = (uint32_t)mf_min(mf_max((int32_t)sum, -(1 << 23)), (1 << 23) - 1);
+    }
+    const int32_t scaled = (int32_t)(sum << 8);
+    return (int32_t)(((int64_t)scaled * multiplier) >> 32) + offset - (scaled < 0 ? tie : 0);
+}
+
+#endif

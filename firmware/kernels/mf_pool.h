@@ -1,0 +1,80 @@
+/* Sums and maxima over a window, four channels at a time. */
+#ifndef MF_POOL_H
+#define MF_POOL_H
+
+#include "mf_kernel.h"
+
+/* Steps are in bytes. */
+typedef struct {
+    int height, y_step, width, x_step;
+} mf_window;
+
+#define MF_EACH_TAP(tap, window)                                                                   \
+    MF_UNROLL(1)                                                                                   \
+    for (int y_ = 0; y_ < (window).height; y_++)                                                   \
+        MF_UNROLL(16)                                                                              \
+    for (int x_ = 0, tap = y_ * (window).y_step; x_ < (window).width; x_++, tap += (window).x_step)
+
+MF_INLINE int32_t mf_sum_1(const int8_t *in, mf_window window) {
+    int32_t sum = 0;
+    MF_EACH_TAP(tap, window) {
+        sum += in[tap];
+    }
+    return sum;
+}
+
+/* For up to 256 taps, whose sums fit in halfwords. */
+MF_INLINE void mf_sum_4(int32_t sums[4], const int8_t *in, mf_window window) {
+#if MF_DSP
+    uint32_t even = 0, odd = 0;
+    MF_EACH_TAP(tap, window) {
+        const uint32_t word = mf_load(in + tap);
+        __asm__("sxtab16 %0, %0, %1" : "+r"(even) : "r"(word));
+        __asm__("sxtab16 %0, %0, %1, ror #8" : "+r"(odd) : "r"(word));
+    }
+    sums[0] = (int16_t)even, sums[2] = (int32_t)even >> 16;
+    sums[1] = (int16_t)odd, sums[3] = (int32_t)odd >> 16;
+#else
+    sums[0] = sums[1] = sums[2] = sums[3] = 0;
+    MF_EACH_TAP(tap, window) {
+        sums[0] += in[tap], sums[1] += in[tap + 1], sums[2] += in[tap + 2], sums[3] += in[tap + 3];
+    }
+#endif
+}
+
+/* sum / count, with halves rounded away from zero. */
+MF_INLINE int32_t mf_average(int32_t sum, int32_t count) {
+    const uint32_t raised = (uint32_t)(sum + 128 * count + count / 2 - (count % 2 == 0 && sum < 0));
+    return (int32_t)(raised / (uint32_t)count) - 128;
+}
+
+/* How many of `kernel` taps from `start` lie from `first` up to `stop`. */
+MF_INLINE int32_t mf_taps_inside(int32_t start, int32_t kernel, int32_t first, int32_t stop) {
+    return mf_min(start + kernel, stop) - mf_max(start, first);
+}
+
+MF_INLINE void mf_largest_1(int8_t *out, const int8_t *in, mf_window window, int32_t low) {
+    MF_EACH_TAP(tap, window) {
+        low = mf_max(low, in[tap]);
+    }
+    *out = (int8_t)low;
+}
+
+MF_INLINE void mf_largest_4(int8_t *out, const int8_t *in, mf_window window, int32_t low) {
+#if MF_DSP
+    uint32_t best = (uint8_t)low * 0x01010101u, difference;
+    MF_EACH_TAP(tap, window) {
+        __asm__("ssub8 %1, %2, %0\n\tsel %0, %2, %0"
+                : "+r"(best), "=&r"(difference)
+                : "r"(mf_load(in + tap))
+                : "cc");
+    }
+    mf_store(out, best);
+#else
+    for (int i = 0; i < 4; i++) {
+        mf_largest_1(out + i, in + i, window, low);
+    }
+#endif
+}
+
+#endif

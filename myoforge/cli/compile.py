@@ -1,0 +1,58 @@
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from myoforge.cli._options import JsonOption
+from myoforge.cli._output import print_json, say, warn
+from myoforge.files import write_files
+
+
+class Rounding(StrEnum):
+    LITERT = "litert"
+    TFLITE_MICRO = "tflite-micro"
+
+
+def command(
+    model: Annotated[Path, typer.Argument(metavar="MODEL.tflite", help="A fully int8 model.")],
+    cpu: Annotated[str, typer.Option(help="A GCC -mcpu name such as cortex-m4, or generic.")],
+    out: Annotated[Path, typer.Option(help="The folder for the C files.")],
+    name: Annotated[str, typer.Option(help="The prefix of the files and functions.")] = "model",
+    hop: Annotated[
+        int | None,
+        typer.Option(help="Also generate NAME_push, for windows this many steps of axis 1 apart."),
+    ] = None,
+    trace: Annotated[
+        bool, typer.Option("--trace", help="Report each layer's output to your NAME_trace.")
+    ] = False,
+    dense_rounding: Annotated[
+        Rounding, typer.Option(help="Whose dense layers to equal: the two round differently.")
+    ] = Rounding.LITERT,
+    json: JsonOption = False,
+) -> None:
+    """Turn an int8 .tflite model into standalone C that equals the reference kernels bit for bit.
+
+    Example: myoforge compile model.tflite --cpu cortex-m4 --out generated
+    """
+    from myoforge.quantize.compiler import compile_model
+    from myoforge.quantize.compiler.reader import read_model_file
+
+    compiled = compile_model(
+        read_model_file(model),
+        cpu=cpu,
+        name=name,
+        hop=hop,
+        trace=trace,
+        dense_rounding="litert" if dense_rounding is Rounding.LITERT else "tflite-micro",
+    )
+    write_files(out, compiled.files)
+    if hop and not compiled.streams:
+        warn(f"each hop computes the whole window, because {compiled.why_not_streaming}")
+    if json:
+        print_json(vars(compiled) | {"files": [str(out / file) for file in compiled.files]})
+        return
+    say(f"Wrote {out / name}.h and its sources for {cpu}.")
+    say(f"{name}_run: {compiled.input_size:,} bytes in, {compiled.output_size:,} out")
+    say(f"multiply-adds: {compiled.macs:,}" + (f" ({compiled.hop_macs:,} a hop)" if hop else ""))
+    say(f"static RAM: {compiled.ram_bytes:,} bytes; constants: {compiled.constant_bytes:,} bytes")

@@ -1,0 +1,98 @@
+"""Compiles an int8 .tflite model into standalone C that equals the reference kernels exactly."""
+
+import re
+from dataclasses import dataclass
+
+from myoforge.errors import InputError
+from myoforge.quantize.compiler.emit import emit
+from myoforge.quantize.compiler.graph import Graph
+from myoforge.quantize.compiler.operation import DenseRounding
+from myoforge.quantize.compiler.passes import simplify, with_output_copy
+from myoforge.quantize.compiler.reader import read_graph
+from myoforge.quantize.compiler.streaming import Stream, count_macs, needed_rows, plan_stream
+
+__all__ = ["CompiledModel", "DenseRounding", "compile_model"]
+
+MAX_HOP = 1 << 20
+
+_NAME = re.compile(r"(?!mf(_|$))[a-z][a-z0-9_]{0,47}", re.ASCII | re.IGNORECASE)
+_SYSTEM_HEADERS = ("arm_mve", "features", "stdbool", "stddef", "stdint", "stdio", "string")
+
+
+@dataclass(frozen=True)
+class CompiledModel:
+    files: dict[str, str]
+    """C sources and headers, by name."""
+    ram_bytes: int
+    """Static memory behind NAME_push if there is a hop, or else behind NAME_run."""
+    constant_bytes: int
+    macs: int
+    """Multiply-adds for a whole window."""
+    hop_macs: int
+    """Multiply-adds for each output of NAME_push."""
+    input_size: int
+    output_size: int
+    streams: bool
+    why_not_streaming: str | None
+    layer_names: dict[int, str]
+    """By the index of each layer's output among the file's tensors, in running order."""
+    layer_macs: dict[int, int]
+
+
+def compile_model(
+    tflite: bytes,
+    *,
+    cpu: str,
+    name: str = "model",
+    hop: int | None = None,
+    trace: bool = False,
+    dense_rounding: DenseRounding = "litert",
+) -> CompiledModel:
+    """Generate NAME.h with NAME_run, and its sources. `cpu` is a GCC -mcpu name or "generic".
+
+    With a `hop`, in steps of the input's axis 1, the header also has NAME_reset and NAME_push.
+    With `trace`, the code reports what each layer writes to NAME_trace, which the caller defines.
+    LiteRT and TensorFlow Lite Micro round dense layers differently: `dense_rounding` picks one.
+    """
+    if not _NAME.fullmatch(name) or name.lower() in _SYSTEM_HEADERS:
+        raise InputError(
+            f"{name!r} cannot name a model: use up to 48 letters, digits and underscores, "
+            "starting with a letter, and neither the prefix mf_ nor a C header's name"
+        )
+    graph = simplify(read_graph(tflite, dense_rounding))
+    stream = None
+    if hop is not None:
+        graph, stream = _streamed(graph, hop)
+    emitted = emit(graph, stream, name=name, cpu=cpu, hop=hop, trace=trace)
+    rows = needed_rows(graph)
+    macs = count_macs(rows)
+    hop_macs = count_macs(stream.head | stream.tail) if stream else macs
+    streams = bool(stream and stream.head and (hop_macs < macs or not macs))
+    visible = {
+        graph.indices[layer.output]: layer for layer in rows if layer.output in graph.indices
+    }
+    return CompiledModel(
+        files=emitted.files,
+        ram_bytes=emitted.ram_bytes,
+        constant_bytes=emitted.constant_bytes,
+        macs=macs,
+        hop_macs=hop_macs,
+        input_size=graph.input.size,
+        output_size=graph.output.size,
+        streams=streams,
+        why_not_streaming=None if streams else stream.obstacle if stream else "no hop was given",
+        layer_names={i: f"layer {v.output.operator} ({v.summary})" for i, v in visible.items()},
+        layer_macs={i: count_macs({layer: rows[layer]}) for i, layer in visible.items()},
+    )
+
+
+def _streamed(graph: Graph, hop: int) -> tuple[Graph, Stream]:
+    if not 1 <= hop <= MAX_HOP:
+        raise InputError(f"the hop must be from 1 to {MAX_HOP} frames, not {hop}")
+    if len(graph.input.shape) < 2 or graph.input.shape[0] != 1:
+        raise InputError(f"a hop needs an input of shape (1, time, ...), not {graph.input.shape}")
+    stream = plan_stream(graph, hop)
+    if not stream.tail:
+        graph = with_output_copy(graph)
+        stream = plan_stream(graph, hop)
+    return graph, stream

@@ -1,0 +1,128 @@
+"""Plans a graph for a target, and writes it out as C."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+from numpy.typing import ArrayLike
+
+from myoforge import __version__
+from myoforge.quantize.compiler.calls import Symbols, list_calls, roll
+from myoforge.quantize.compiler.graph import Buffer, Graph, Layer
+from myoforge.quantize.compiler.lowering import Kernel, lower
+from myoforge.quantize.compiler.memory import aligned
+from myoforge.quantize.compiler.schedule import Program, schedule
+from myoforge.quantize.compiler.source import Source
+from myoforge.quantize.compiler.streaming import Stream, needed_rows
+from myoforge.quantize.compiler.targets import Target, target_for
+
+_COUNTER_BYTES = 4
+
+
+@dataclass(frozen=True)
+class Emitted:
+    files: dict[str, str]
+    ram_bytes: int
+    constant_bytes: int
+
+
+def emit(
+    graph: Graph, stream: Stream | None, *, name: str, cpu: str, hop: int | None, trace: bool
+) -> Emitted:
+    """`stream` is the plan for `hop`, if there is one."""
+    target = target_for(cpu)
+    source = Source(name, target)
+    kernels = {layer: lower(layer, target) for layer in graph.layers}
+    programs = _programs(graph, stream, kernels, target)
+    functions = _function_names(graph.layers)
+    buffers = {graph.input.buffer: "input", graph.output.buffer: "output"}
+    for layer in graph.layers:
+        for position, buffer in enumerate(layer.inputs):
+            if buffer.data is not None and buffer not in buffers:
+                label = f"layer{layer.output.operator}_operand{position}"
+                buffers[buffer] = source.constant(label, buffer.data, "int8")
+    histories = stream.histories if stream else {}
+    owners = {graph.input.buffer: "input"} | {k.output: v for k, v in functions.items()}
+    history_names = {buffer: f"{owners[buffer]}_history" for buffer in histories}
+
+    symbols = Symbols(functions, buffers, f"{name}_trace", graph.indices if trace else {})
+    pushing = replace(symbols, buffers=buffers | history_names)
+    arenas = {part: program.arena.size for part, program in programs.items()}
+    arenas["push"] = max(arenas.get("head", 0), arenas.get("tail", 0))
+    kept_bytes = sum(aligned(len(history.kept)) for history in histories.values())
+    ram_bytes = arenas["push"] + kept_bytes + _COUNTER_BYTES if stream else arenas["run"]
+    values = {
+        "layers": _layer_functions(source, kernels, functions, programs.values()),
+        "calls": {
+            part: list(roll(list(list_calls(program, symbols if part == "run" else pushing))))
+            for part, program in programs.items()
+        },
+        "histories": {history_names[buffer]: history for buffer, history in histories.items()},
+        "arenas": arenas,
+        "graph": graph,
+        "source": source,
+        "name": name,
+        "cpu": cpu,
+        "hop": hop,
+        "trace": trace,
+        "version": __version__,
+    }
+    files = {
+        name + ending: source.render("model" + ending, **values)
+        for ending in (".h", ".c", "_weights.h", "_weights.c")
+    }
+    constant_bytes = sum(aligned(constant.values.nbytes) for constant in source.constants)
+    return Emitted(files | source.header_files, ram_bytes, constant_bytes)
+
+
+def _programs(
+    graph: Graph, stream: Stream | None, kernels: Mapping[Layer, Kernel], target: Target
+) -> dict[str, Program]:
+    ends: dict[Buffer, int] = {graph.input.buffer: 0, graph.output.buffer: 0}
+    ends_bytes = sum(buffer.size for buffer in ends)
+    programs = {"run": schedule(needed_rows(graph), kernels, ends, ends_bytes, target)}
+    if stream:
+        origins = ends | {b: history.kept.start for b, history in stream.histories.items()}
+        kept_bytes = sum(len(history.kept) for history in stream.histories.values())
+        for part, rows in (("head", stream.head), ("tail", stream.tail)):
+            programs[part] = schedule(rows, kernels, origins, kept_bytes, target)
+    return programs
+
+
+def _function_names(layers: Iterable[Layer]) -> dict[Layer, str]:
+    names, seen = {}, Counter[str]()
+    for layer in layers:
+        name = f"layer{layer.output.operator}_{layer.kind}"
+        seen[name] += 1
+        names[layer] = name if seen[name] == 1 else f"{name}{seen[name]}"
+    return names
+
+
+def _layer_functions(
+    source: Source,
+    kernels: Mapping[Layer, Kernel],
+    functions: Mapping[Layer, str],
+    programs: Iterable[Program],
+) -> list[str]:
+    row_counts: dict[Layer | None, Counter[int]] = defaultdict(Counter)
+    for program in programs:
+        for step in program.steps:
+            row_counts[step.layer][len(step.rows)] += 1
+
+    def function(layer: Layer, kernel: Kernel) -> str:
+        def constant(label: str, values: ArrayLike, dtype: str, note: str = "") -> str:
+            return source.constant(f"layer{layer.output.operator}_{label}", values, dtype, note)
+
+        body = source.render(
+            f"{kernel.template}.c",
+            layer=layer,
+            plan=kernel.plan,
+            row_counts=row_counts[layer],
+            constant=constant,
+        )
+        has_scratch = kernel.scratch_bytes > 0
+        return source.render(
+            "layer.c", layer=layer, name=functions[layer], has_scratch=has_scratch, body=body
+        )
+
+    return [function(layer, kernel) for layer, kernel in kernels.items()]

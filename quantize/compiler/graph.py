@@ -1,0 +1,130 @@
+"""The network as the compiler sees it: layers that read and write flat buffers, a row at a time.
+
+A reshape is no layer: it gives another `Tensor` on the same `Buffer`. Nothing here knows of C.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Shape = tuple[int, ...]
+Integers = NDArray[np.int64]
+
+
+@dataclass(frozen=True, eq=False)
+class Buffer:
+    """`size` bytes, made by operator number `operator` of the file, or constant `data`."""
+
+    size: int
+    operator: int = -1
+    data: NDArray[Any] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Tensor:
+    """A buffer with a shape and a meaning: real value = scale * (stored value - zero point)."""
+
+    buffer: Buffer
+    shape: Shape
+    dtype: str = "int8"
+    scales: tuple[float, ...] = ()
+    zero_points: tuple[int, ...] = ()
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def scale(self) -> float:
+        return self.scales[0]
+
+    @property
+    def zero_point(self) -> int:
+        return self.zero_points[0]
+
+
+@dataclass(frozen=True)
+class Access:
+    """Output row r reads `size` bytes of an input from `start + r * step`.
+
+    Padding may reach past either end of the input. `step` is never negative.
+    """
+
+    start: int
+    step: int
+    size: int
+
+    def reach(self, first: int, stop: int) -> tuple[int, int]:
+        """The range of bytes that rows `first` up to `stop` read."""
+        return self.start + first * self.step, self.start + (stop - 1) * self.step + self.size
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """One computation. By default it makes its whole output at once, from whole inputs.
+
+    A layer that overrides `rows` and `accesses` can be run a few rows at a time, which saves RAM
+    and lets it stream. Its output never overlaps what it reads, and none of it is aligned.
+    """
+
+    inputs: tuple[Buffer, ...]
+    output: Buffer
+
+    kind: ClassVar[str]
+    """Names its C function, and its template in firmware/kernels/templates."""
+
+    @property
+    def summary(self) -> str:
+        return self.kind
+
+    @property
+    def rows(self) -> int:
+        return 1
+
+    @property
+    def accesses(self) -> tuple[Access, ...]:
+        return tuple(Access(0, 0, buffer.size) for buffer in self.inputs)
+
+    @property
+    def positional(self) -> bool:
+        """Whether it must be told which row it starts at."""
+        return False
+
+    @property
+    def scratch_bytes(self) -> int:
+        """Working memory for one call, aligned to 4 bytes."""
+        return 0
+
+    @property
+    def macs(self) -> int:
+        return 0
+
+    @property
+    def row_bytes(self) -> int:
+        return self.output.size // self.rows
+
+    def reads(self, first: int, stop: int) -> list[tuple[Buffer, int, int]]:
+        """For each input, the bytes of it that rows `first` up to `stop` read."""
+        spans = []
+        for buffer, access in zip(self.inputs, self.accesses, strict=True):
+            low, high = (min(max(end, 0), buffer.size) for end in access.reach(first, stop))
+            spans.append((buffer, low, high))
+        return spans
+
+
+@dataclass(frozen=True)
+class Graph:
+    """Layers in an order in which they can run."""
+
+    input: Tensor
+    output: Tensor
+    layers: tuple[Layer, ...]
+    indices: dict[Buffer, int]
+    """The file's tensor that a buffer equals. Those of the compiler's own making have none."""
+
+
+def contiguous_strides(shape: Shape) -> Shape:
+    return tuple(math.prod(shape[axis + 1 :]) for axis in range(len(shape)))

@@ -1,0 +1,26 @@
+"""Decides how each layer is computed on a target. Most just have a template, named by `kind`."""
+
+from collections.abc import Callable
+from typing import Any
+
+from myoforge.quantize.compiler.graph import Layer
+from myoforge.quantize.compiler.lowering.addition import lower_add
+from myoforge.quantize.compiler.lowering.convolution import lower_convolution
+from myoforge.quantize.compiler.lowering.depthwise import lower_depthwise
+from myoforge.quantize.compiler.lowering.kernel import Kernel
+from myoforge.quantize.compiler.targets import Target
+
+__all__ = ["Kernel", "lower"]
+
+_LOWERINGS: dict[str, Callable[[Any, Target], Kernel]] = {
+    "add": lower_add,
+    "conv": lower_convolution,
+    "dense": lower_convolution,
+    "depthwise": lower_depthwise,
+}
+
+
+def lower(layer: Layer, target: Target) -> Kernel:
+    if layer.kind in _LOWERINGS:
+        return _LOWERINGS[layer.kind](layer, target)
+    return Kernel(layer.kind, scratch_bytes=layer.scratch_bytes)

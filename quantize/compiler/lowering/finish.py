@@ -1,0 +1,96 @@
+"""How a tile kernel turns its sums into outputs, and the table of numbers that it needs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from myoforge.quantize.compiler.fixedpoint import Multiplier, Requantization
+from myoforge.quantize.compiler.graph import Integers
+from myoforge.quantize.compiler.lines import Lines, fit_lines
+from myoforge.quantize.compiler.operators.convolution import Weighted
+
+
+@dataclass(frozen=True)
+class Finish:
+    """Follows the formula in `lines`, or stores the int32 sums for the layer to rescale exactly.
+
+    A number that all channels share is given here. The others are None, and are in the table.
+    """
+
+    stores_sums: bool
+    multiplier: int | None = None
+    offset: int | None = None
+    shift: int | None = None
+    tie: int = 0
+    saturates: bool = False
+    low: int = -128
+    high: int = 127
+
+    @property
+    def item_bytes(self) -> int:
+        return 4 if self.stores_sums else 1
+
+    def words(self, width: int) -> int:
+        """The length of the table's row for a block of `width` channels."""
+        if self.stores_sums or self.multiplier is not None:
+            return width
+        return 3 * width + (self.shift is None)
+
+
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    finish: Finish
+    bias: Integers
+    lines: Lines | None
+
+    def table(self, blocks: Integers, *, mixed: bool = False, negated: bool = False) -> Integers:
+        """A row for each block of up to 4 channels: biases, multipliers, offsets, packed shifts.
+
+        `mixed` gives each odd channel the bias that suits `mix_weights`. `negated` shifts are for
+        instructions that only shift left.
+        """
+        bias = self.bias[blocks]
+        if mixed:
+            bias[:, 1::2] = 256 * bias[:, 1::2] + bias[:, 0::2]
+        parts = [bias]
+        if self.lines is not None:
+            shifts = self.lines.shift[blocks] * (-1 if negated else 1) & 0xFF
+            packed = (shifts << 8 * np.arange(blocks.shape[1])).sum(axis=1, keepdims=True)
+            parts += [self.lines.multiplier[blocks], self.lines.offset[blocks], packed]
+        return np.hstack(parts)[:, : self.finish.words(blocks.shape[1])]
+
+
+def scaling_for(layer: Weighted) -> Scaling:
+    weights, clamp = layer.weights.astype(np.int64), layer.requantization
+    least = layer.bias + np.minimum(127 * weights, -128 * weights).sum(axis=1)
+    most = layer.bias + np.maximum(127 * weights, -128 * weights).sum(axis=1)
+    lines = fit_lines(clamp, least, most)
+    if lines is None:
+        return Scaling(Finish(stores_sums=True), layer.bias, None)
+    multiplier, offset, shift = (
+        int(values[0]) if (values == values[0]).all() else None
+        for values in (lines.multiplier, lines.offset, lines.shift)
+    )
+    if None in (multiplier, offset, shift):
+        multiplier = offset = None
+    finish = Finish(
+        False, multiplier, offset, shift, lines.tie, lines.saturates, clamp.low, clamp.high
+    )
+    return Scaling(finish, layer.bias - lines.centre, lines)
+
+
+def exact_table(requantization: Requantization) -> Integers:
+    """A row for each channel, as `mf_rescale_sums` (2 words) or `mf_round_sums` (3) reads it."""
+    multiplier = requantization.multiplier
+    if isinstance(multiplier, Multiplier):
+        return np.stack([multiplier.mantissa, multiplier.exponent], axis=1)
+    # Past these limits every output is the same as at them.
+    fraction, exponent = np.frexp(np.clip(multiplier.real, 2.0**-40, 512))
+    mantissa = (fraction * 2.0**53).astype(np.int64)
+    return np.stack([mantissa >> 32, mantissa & 0xFFFFFFFF, 21 - exponent], axis=1)
+
+
+def channel_blocks(channels: int, width: int) -> Integers:
+    """Channels in blocks of `width`. The last block steps back, so as not to pass the end."""
+    starts = np.minimum(np.arange(0, channels, width), max(channels - width, 0))
+    return np.asarray(np.minimum(starts[:, None] + np.arange(width), channels - 1))
