@@ -1,9 +1,8 @@
-"""What is wrong with a recording's signals: dead and clipped channels, hum, garbled targets."""
+"""What is wrong with a recording's EMG: dead and clipped channels, repeated rows, hum."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from myoforge.recordings.names import listing
@@ -17,8 +16,7 @@ _HUM_DB = 8.0
 _CLIPPED_SHARE = 0.001
 _REPEATED_SHARE = 0.1
 _STUCK_S = 2.0
-_TREND_SAMPLES = 31
-_BLOCK = 2**16
+_PROBE_SAMPLES = 2**16
 
 
 @dataclass(frozen=True)
@@ -35,16 +33,11 @@ class Quality:
     hum_hz: int | None
     is_envelope: bool
     repeated_share: float
-    target_range: tuple[float, float] | None
-    """In the file's unit: what the target may plausibly reach."""
-    has_impossible_target: bool
     warnings: tuple[str, ...]
 
 
-def assess(
-    recording: Recording, target_name: str = "the target", target_scale: float = 1
-) -> Quality:
-    """Check `recording`, whose target is the file's times `target_scale`."""
+def assess(recording: Recording) -> Quality:
+    """Check the EMG of `recording`."""
     power = spectrum(recording)
     warnings = [*_dead_channels(recording), *_clipping(recording)]
     envelope = is_envelope(recording)
@@ -64,24 +57,7 @@ def assess(
         hum_hz, levels_db = hum
         humming = _names(recording, levels_db > _HUM_DB)
         warnings.append(f"mains hum at {hum_hz} Hz, up to {levels_db.max():.0f} dB, on {humming}")
-    valid = None
-    outside: Floats = np.zeros(0)
-    if recording.target is not None:
-        unknown = np.isnan(recording.target)
-        known = recording.target[~unknown] / target_scale
-        if unknown.any() and not any("counts as unknown" in text for text in recording.warnings):
-            warnings.append(f"{target_name} is unknown for {unknown.mean():.1%} of the samples")
-        if len(known) > 1 and known.min() == known.max():
-            warnings.append(f"{target_name} never changes from {known[0]:g}")
-        elif valid := plausible_range(known):
-            outside = known[(known < valid[0]) | (known > valid[1])]
-        if valid and len(outside):
-            warnings.append(
-                f"{target_name} has impossible values: {len(outside):,} samples "
-                f"({len(outside) / len(known):.1%}) leap as far as {max(outside, key=abs):g}; "
-                f"leave them out with target_range = [{valid[0]:g}, {valid[1]:g}] in the recipe"
-            )
-    return Quality(hum_hz, envelope, repeated, valid, len(outside) > 0, tuple(warnings))
+    return Quality(hum_hz, envelope, repeated, tuple(warnings))
 
 
 def spectrum(recording: Recording) -> Spectrum:
@@ -102,48 +78,6 @@ def spectrum(recording: Recording) -> Spectrum:
     power *= 2 / (len(starts) * recording.rate_hz * np.sum(window**2))
     hz = np.arange(len(power)) * (recording.rate_hz / size)
     return Spectrum(hz, power, len(starts))
-
-
-def plausible_range(target: NDArray[np.float32]) -> tuple[float, float] | None:
-    """A range without the values that leap out of the (samples,) target's course."""
-    steps = np.abs(np.diff(target))
-    if len(target) < 3 * _TREND_SAMPLES or not steps.any():
-        return None
-    low, high = np.quantile(_trend(target), (0.002, 0.998))
-    is_staircase = np.count_nonzero(steps) < len(steps) / 4
-    noise = 0 if is_staircase else np.quantile(steps[steps > 0], 0.25)
-    margin = max(0.4 * (high - low), 12 * noise) or np.abs(high) or steps.max() / 4
-    excess = np.maximum(target - high, low - target)
-    edges = np.flatnonzero(np.diff(excess > margin, prepend=False, append=False))
-    leaps = np.concatenate([[0], steps, [0]])
-    lowest, highest = low - margin, high + margin
-    for start, stop in edges.reshape(-1, 2):
-        # A force takes some samples to rise or to fall; what comes and goes by leaps is false.
-        peak = start + np.argmax(excess[start:stop])
-        rise = leaps[start : peak + 1].max() if start else np.inf
-        fall = leaps[peak + 1 : stop + 1].max() if stop < len(target) else np.inf
-        gradual = min(rise, fall) < max(margin / 2, excess[peak] / 8)
-        if gradual or (is_staircase and stop - start > _TREND_SAMPLES):
-            lowest = min(lowest, target[peak] - margin / 2)
-            highest = max(highest, target[peak] + margin / 2)
-    # Some sensors drop out to exactly zero, far below their course.
-    dropouts = np.sum((target[1:] == 0) & (steps > low / 2))
-    if lowest < 0 < low and dropouts > np.sum(target < low / 2) / 2:
-        lowest, margin = low / 2, min(margin, low)
-    step = 10 ** np.floor(np.log10(margin / 2))
-    return (
-        float(f"{np.floor(lowest / step) * step:.6g}"),
-        float(f"{np.ceil(highest / step) * step:.6g}"),
-    )
-
-
-def _trend(target: NDArray[np.float32]) -> NDArray[np.float32]:
-    """A running median that leaves the overall median only as far as nearly all samples do."""
-    windows = sliding_window_view(target - np.median(target), _TREND_SAMPLES)[::4]
-    blocks = (np.sort(windows[at : at + _BLOCK]) for at in range(0, len(windows), _BLOCK))
-    lower, middle, upper = np.concatenate([b[:, [2, _TREND_SAMPLES // 2, -3]] for b in blocks]).T
-    trend: NDArray[np.float32] = np.clip(middle, 2 * np.minimum(upper, 0), 2 * np.maximum(lower, 0))
-    return trend + np.median(target)
 
 
 def _names(recording: Recording, chosen: NDArray[np.bool_]) -> str:
@@ -200,9 +134,10 @@ def _repeated_share(emg: NDArray[np.float32]) -> float:
         return 0.0
     same = emg[1:] == emg[:-1]
     share = float(same.all(axis=1).mean())
-    by_chance = float(same.mean(axis=0).prod())
     if emg.shape[1] > 1:
-        return share if share > 2 * by_chance else 0.0
+        # By chance, all channels but one would repeat about as often.
+        nearly = np.mean(same.sum(axis=1) == emg.shape[1] - 1)
+        return share if 1 > share > 3 * nearly else 0.0
     # A lone channel repeats by chance about as often as it moves by its smallest step.
     steps = np.abs(np.diff(emg[:, 0]))
     smallest = steps[steps > 0].min(initial=np.inf)
@@ -211,7 +146,7 @@ def _repeated_share(emg: NDArray[np.float32]) -> float:
 
 def is_envelope(recording: Recording) -> bool:
     """Whether most channels stay above zero, and either rest near it or move only slowly."""
-    emg = recording.emg[:: -(-len(recording.emg) // _BLOCK)]
+    emg = recording.emg[:: -(-len(recording.emg) // _PROBE_SAMPLES)]
     live = np.ptp(emg, axis=0) > 0
     if len(emg) < 50 or not live.any():
         return False

@@ -91,7 +91,7 @@ def read_file(spec: DataSpec, path: Path, name: str) -> Reading:
     elif "repetition" in found:
         repetition = _repetitions(source, found["repetition"], emg, spec)
     lengths = None
-    if "wrench_length_mm" in found:
+    if "wrench_length_mm" in found and "wrench_length_mm" not in fields:
         lengths = _wrench_lengths(source, found["wrench_length_mm"], emg, spec)
 
     stated = {key: f"{value:g}" for key, value in source.numbers.items()} | fields

@@ -9,6 +9,7 @@ from myoforge.recordings.names import listing, natural
 from myoforge.recordings.quality import assess
 from myoforge.recordings.reading import Reading
 from myoforge.recordings.recording import NO_LABEL
+from myoforge.recordings.target_quality import assess_target
 
 _FEW_SAMPLES = 4
 
@@ -47,11 +48,10 @@ class Summary:
 
 def summarise(reading: Reading) -> Summary:
     recording = reading.recording
-    target_name = reading.name_of("target")
-    quality = assess(recording, target_name, reading.target_scale)
+    quality = assess(recording)
     target = None
     if recording.target is not None:
-        target = _levels(target_name, reading.unit, recording.target)
+        target = _levels(reading.name_of("target"), reading.unit, recording.target)
     labels: dict[str, int] = {}
     if recording.labels is not None:
         counts = np.bincount(recording.labels[recording.labels != NO_LABEL]).tolist()
@@ -76,7 +76,7 @@ def summarise(reading: Reading) -> Summary:
         gaps=recording.gaps,
         hum_hz=quality.hum_hz,
         envelope=quality.is_envelope,
-        warnings=(*recording.warnings, *quality.warnings, *slips),
+        warnings=(*recording.warnings, *quality.warnings, *assess_target(reading).warnings, *slips),
     )
 
 

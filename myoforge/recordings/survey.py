@@ -1,7 +1,7 @@
 """Looking through a data set for what its `[data]` table should say."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
@@ -19,6 +19,7 @@ from myoforge.recordings.quality import Quality, assess
 from myoforge.recordings.reading import Reading, read_file
 from myoforge.recordings.recording import Dataset
 from myoforge.recordings.spec import DataSpec
+from myoforge.recordings.target_quality import TargetQuality, assess_target
 
 _SAMPLED_FILES = 12
 
@@ -70,12 +71,14 @@ def survey(path: Path, given: DataSpec, progress: Progress = no_progress) -> Sur
         )
 
     readings = read_files(spec, path, progress)
-    qualities = _assess(spec, readings)
-    if spec.target_range is None and (valid := _target_range(list(qualities.values()))):
-        notes.append(f"the target has impossible values: set target_range = {list(valid)}")
+    targets = {reading.recording.name: assess_target(reading) for reading in readings}
+    if spec.target_range is None and (valid := _target_range(list(targets.values()))):
+        notes.append("the target has impossible values, so the recipe limits it with target_range")
         spec = spec.model_copy(update={"target_range": valid})
         readings = read_files(spec, path, progress)
-        qualities = _assess(spec, readings)
+    else:
+        notes += _one_of_each(targets)
+    qualities = {reading.recording.name: assess(reading.recording) for reading in _spread(readings)}
     dataset = join(spec, readings)
     if len({quality.is_envelope for quality in qualities.values()}) > 1:
         notes.append("some files hold raw EMG and some an envelope; one model cannot serve both")
@@ -88,14 +91,6 @@ def survey(path: Path, given: DataSpec, progress: Progress = no_progress) -> Sur
         repeated_share=float(np.median([q.repeated_share for q in qualities.values()])),
         warnings=(*notes, *dataset.warnings, *_one_of_each(qualities)),
     )
-
-
-def _assess(spec: DataSpec, readings: list[Reading]) -> dict[str, Quality]:
-    # A range of the target must hold for every file, whereas a sample tells enough of the EMG.
-    checked = readings if spec.target is not None else _spread(readings)
-    return {
-        r.recording.name: assess(r.recording, r.name_of("target"), r.target_scale) for r in checked
-    }
 
 
 def _spread(items: Sequence[_Item]) -> list[_Item]:
@@ -118,15 +113,15 @@ def _columns(given: DataSpec, sample: list[Reading]) -> dict[str, object]:
     return found
 
 
-def _target_range(qualities: list[Quality]) -> tuple[float, float] | None:
+def _target_range(qualities: list[TargetQuality]) -> tuple[float, float] | None:
     """A range for all the files, if some of them hold impossible values."""
-    if not any(quality.has_impossible_target for quality in qualities):
+    if not any(quality.has_impossible_values for quality in qualities):
         return None
-    ranges = [quality.target_range for quality in qualities if quality.target_range]
+    ranges = [quality.plausible for quality in qualities if quality.plausible]
     return min(low for low, _ in ranges), max(high for _, high in ranges)
 
 
-def _one_of_each(qualities: dict[str, Quality]) -> list[str]:
+def _one_of_each(qualities: Mapping[str, Quality | TargetQuality]) -> list[str]:
     """The first warning of each kind, which its first words tell."""
     kinds: dict[str, list[str]] = {}
     for name, quality in qualities.items():

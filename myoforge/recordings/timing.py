@@ -102,7 +102,7 @@ def counter_gaps(counter: Floats) -> list[int]:
     if not (steps > 0).any():
         return []
     usual = np.median(steps[steps > 0])
-    wraps = (counter[:-1] == np.nanmax(counter)) & (counter[1:] <= usual)
+    wraps = (counter[:-1] == np.nanmax(counter)) & (counter[1:] == np.nanmin(counter))
     skips = (steps != usual) & ~wraps
     return (np.flatnonzero(skips) + 1).tolist() if skips.mean() < 0.2 else []
 
@@ -121,7 +121,7 @@ def align(
     before = np.maximum(before, 0)
     age = onto_s - times_s[before]
     if hold:
-        known &= (before < len(steps)) | (age < usual)
+        known &= (before < len(steps)) | (age < 0.999 * usual)
         return np.where(known, values[before], np.nan)
     on_sample = np.abs(age) <= usual * 1e-6
     known &= on_sample | (np.append(steps, np.inf)[before] <= max(2.5 * usual, _RADIO_JITTER_S))

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from myoforge.errors import InputError
 from myoforge.recordings import names
-from myoforge.recordings.limits import MAX_COLUMNS
+from myoforge.recordings.limits import MAX_COLUMNS, check_values
 from myoforge.recordings.source import Kind, Series, Source, compact
 from myoforge.recordings.units import split_unit, standard_unit
 
@@ -26,6 +26,7 @@ _HERTZ = names.RATE.pattern.replace("(?P<kilo>k ?)?", "")
 
 def from_arrays(path: Path, kind: str, arrays: Arrays, left_out: str = "") -> Source:
     """The columns of every vector and matrix. `left_out` tells of what could not be read."""
+    check_values(path, sum(array.size for array in arrays.values()))
     arrays = {name: np.squeeze(array) for name, array in _without_records(arrays).items()}
     matrices = {
         name: array.reshape(len(array), -1) if array.shape[0] >= array.shape[-1] else array.T
