@@ -101,3 +101,7 @@ void mf_link_refuse(mf_link *link, const mf_frame *request, mf_refusal reason) {
 void mf_link_event(mf_link *link, uint8_t type, const void *payload, size_t size) {
     send(link, type, link->next_event++, payload, size);
 }
+
+void mf_link_skip_event(mf_link *link) {
+    link->next_event++;
+}

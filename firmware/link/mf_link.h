@@ -14,6 +14,15 @@
 /* A frame is shorter than 254 bytes, so COBS adds exactly one. */
 #define MF_LINK_MAX_ENCODED (1 + MF_LINK_HEADER_BYTES + MF_LINK_MAX_PAYLOAD + MF_LINK_CRC_BYTES)
 
+/* What a payload takes on the wire, with the zero on each side. */
+#define MF_LINK_WIRE_BYTES(payload) (MF_LINK_HEADER_BYTES + (payload) + MF_LINK_CRC_BYTES + 3)
+
+/* In place of a reason to refuse. */
+#define MF_ACCEPTED ((mf_refusal)0)
+
+/* In place of an estimate, a torque or an age. */
+#define MF_UNKNOWN INT32_MAX
+
 /* Starts as zeros but for `write`, which is given one whole frame at a time. */
 typedef struct {
     void (*write)(const uint8_t *data, size_t size);
@@ -40,5 +49,6 @@ void mf_link_refuse(mf_link *link, const mf_frame *request, mf_refusal reason);
 
 /* Events are numbered by the device, so that the host can count what it missed. */
 void mf_link_event(mf_link *link, uint8_t type, const void *payload, size_t size);
+void mf_link_skip_event(mf_link *link);
 
 #endif

@@ -35,6 +35,7 @@ class Refusal(IntEnum):
     STORAGE = 11
     BUSY = 12
     WRONG_SOURCE = 13
+    NOT_OLDEST = 14
 
 
 REFUSAL_TEXTS = {
@@ -49,6 +50,7 @@ REFUSAL_TEXTS = {
     Refusal.WIRE_ONLY: "that is possible only by wire",
     Refusal.INVALID: "a value is out of range",
     Refusal.STORAGE: "its storage does not work",
+    Refusal.NOT_OLDEST: "an older result has not been acknowledged yet",
     Refusal.BUSY: "it is running a HIL test",
     Refusal.WRONG_SOURCE: "it samples its own ADC; see `myoforge configure --source link`",
 }

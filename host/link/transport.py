@@ -10,7 +10,7 @@ import serial
 
 from myoforge.errors import DeviceError, InputError
 
-DEFAULT_BAUD = 115200
+DEFAULT_BAUD = 460_800
 
 _WRITE_TIMEOUT_S = 5
 _POLL_S = 0.002

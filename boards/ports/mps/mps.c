@@ -1,7 +1,6 @@
 /* Arm's MPS2 and MPS3 boards as QEMU models them. board.toml gives the addresses. */
-#include <string.h>
-
 #include "cortex_m.h"
+#include "emulated.h"
 #include "hal.h"
 #include "systick.h"
 #include "uart_queue.h"
@@ -18,12 +17,18 @@
 #define CTRL_TX_RX_AND_THEIR_INTERRUPTS 0xFu
 #define INTCLEAR_TX_RX 3u
 
-#define BAUD 115200u
+/* A CMSDK APB watchdog, which raises an NMI when it first runs out. */
+#define WATCHDOG_LOAD MF_REGISTER(MF_WATCHDOG_BASE + 0x00)
+#define WATCHDOG_CONTROL MF_REGISTER(MF_WATCHDOG_BASE + 0x08)
+#define WATCHDOG_INTCLR MF_REGISTER(MF_WATCHDOG_BASE + 0x0C)
+#define WATCHDOG_RIS MF_REGISTER(MF_WATCHDOG_BASE + 0x10)
+#define CONTROL_INTERRUPT_AND_RESET 3u
 
 void mf_hal_init(void) {
+    mf_emulated_start((void *)MF_EMULATED_START);
     mf_systick_start(MF_SYSTEM_HZ);
     for (uint32_t uart = 0; uart < MF_UART_COUNT; uart++) {
-        UART_BAUDDIV(uart) = MF_SYSTEM_HZ / BAUD;
+        UART_BAUDDIV(uart) = MF_SYSTEM_HZ / (uart == MF_UART_LINK ? MF_LINK_BAUD : MF_HCI_BAUD);
         UART_CTRL(uart) = CTRL_TX_RX_AND_THEIR_INTERRUPTS;
         (void)UART_DATA(uart); /* QEMU hands over waiting input only after a read */
         mf_irq_enable(MF_UART_IRQ + 2 * uart);
@@ -31,8 +36,22 @@ void mf_hal_init(void) {
     }
 }
 
-void mf_hal_device_id(uint8_t id[MF_DEVICE_ID_BYTES]) {
-    memcpy(id, "qemu-mps", MF_DEVICE_ID_BYTES);
+void mf_hal_watchdog_start(uint32_t timeout_ms) {
+    WATCHDOG_LOAD = (uint32_t)((uint64_t)timeout_ms * MF_WATCHDOG_HZ / 1000);
+    WATCHDOG_CONTROL = CONTROL_INTERRUPT_AND_RESET;
+}
+
+void mf_hal_watchdog_feed(void) {
+    WATCHDOG_INTCLR = 1;
+    for (bool hung = mf_emulated_must_hang(); hung;) {
+        mf_hal_idle();
+    }
+}
+
+void mf_port_fault(void) {
+    if (mf_panel) {
+        mf_panel->next_reset_cause = WATCHDOG_RIS ? MF_RESET_WATCHDOG : MF_RESET_FAULT;
+    }
 }
 
 void mf_port_uart_transmit(mf_uart uart) {

@@ -1,0 +1,16 @@
+/* Live data on its way to subscribers and to the standard torque characteristic. */
+#ifndef MF_LIVE_H
+#define MF_LIVE_H
+
+#include <stdint.h>
+
+#include "mf_messages.h"
+
+void mf_live_estimate(const mf_estimate_msg *estimate);
+void mf_live_unknown(uint32_t sample_index, mf_signal why);
+
+/* Samples are sent in blocks of 50 ms at most. */
+void mf_live_sample(uint32_t index, const int16_t *sample);
+void mf_live_flush_samples(void);
+
+#endif

@@ -1,0 +1,214 @@
+#include "mf_requests.h"
+
+#include <string.h>
+
+#include "hal.h"
+#include "mf_ble.h"
+#include "mf_build.h"
+#include "mf_pipeline.h"
+#include "mf_results.h"
+#include "mf_sensing.h"
+#include "mf_settings.h"
+#include "mf_status.h"
+#include "mf_test.h"
+#include "mf_units.h"
+
+#define LAST_WORDS_MS 100u
+
+typedef enum { ANYONE, KEY_HOLDER, WIRE_ONLY } access;
+
+/* A handler replies and returns MF_ACCEPTED, or returns why it will not. */
+typedef struct {
+    uint8_t type;
+    uint8_t size;
+    access needs;
+    mf_refusal (*handle)(mf_peer *peer, const mf_frame *request);
+} handler;
+
+static mf_refusal reply(mf_peer *peer, const mf_frame *request, uint8_t type, const void *payload,
+                        size_t size) {
+    mf_link_reply(&peer->link, request, type, payload, size);
+    return MF_ACCEPTED;
+}
+
+static mf_refusal done_unless(mf_refusal refusal, mf_peer *peer, const mf_frame *request) {
+    return refusal ? refusal : reply(peer, request, MF_MSG_DONE, NULL, 0);
+}
+
+static mf_refusal reply_with_text(mf_peer *peer, const mf_frame *request, uint8_t type,
+                                  const void *fields, size_t size, const char *text) {
+    uint8_t payload[MF_LINK_MAX_PAYLOAD];
+    memcpy(payload, fields, size);
+    while (*text && size < sizeof payload) {
+        payload[size++] = (uint8_t)*text++;
+    }
+    return reply(peer, request, type, payload, size);
+}
+
+static mf_refusal hello(mf_peer *peer, const mf_frame *request) {
+    mf_info_msg info = {
+        .model_hash = MF_MODEL_HASH,
+        .build_id = MF_BUILD_ID,
+        .clock_hz = mf_hal_clock_hz(),
+        .rate_millihz = MF_RATE_MILLIHZ,
+        .channels = MF_CHANNELS,
+        .window_samples = MF_WINDOW_SAMPLES,
+        .hop_samples = MF_HOP_SAMPLES,
+        .classes = MF_CLASSES,
+        .decimals = MF_DECIMALS,
+    };
+    mf_hal_device_id(info.device_id);
+    return reply(peer, request, MF_MSG_INFO, &info, sizeof info);
+}
+
+static mf_refusal get_model(mf_peer *peer, const mf_frame *request) {
+    mf_model_msg model = {
+        .counts_per_unit = mf_units_counts_per_unit(),
+        .reference_length_mm = MF_REFERENCE_LENGTH_MM,
+        .adc_bits = mf_hal_adc_bits(),
+        .decimals = MF_DECIMALS,
+    };
+    if (mf_units_are_torque()) {
+        model.decimals = MF_TORQUE_DECIMALS;
+    }
+    return reply_with_text(peer, request, MF_MSG_MODEL, &model, sizeof model, MF_UNIT);
+}
+
+static mf_refusal get_class_name(mf_peer *peer, const mf_frame *request) {
+#if MF_CLASSES > 0
+    static const char *const names[] = MF_CLASS_NAMES;
+    uint16_t index = ((const mf_get_class_name_msg *)request->payload)->index;
+    if (index < MF_CLASSES) {
+        return reply_with_text(peer, request, MF_MSG_CLASS_NAME, &index, sizeof index,
+                               names[index]);
+    }
+#else
+    (void)peer, (void)request;
+#endif
+    return MF_REFUSAL_INVALID;
+}
+
+static mf_refusal get_challenge(mf_peer *peer, const mf_frame *request) {
+    const mf_challenge_msg *challenge = &peer->session.challenge;
+    mf_refusal refusal = mf_key_challenge(&peer->session);
+    return refusal ? refusal : reply(peer, request, MF_MSG_CHALLENGE, challenge, sizeof *challenge);
+}
+
+static mf_refusal set_key(mf_peer *peer, const mf_frame *request) {
+    return done_unless(mf_key_replace((const mf_set_key_msg *)request->payload), peer, request);
+}
+
+static mf_refusal get_status(mf_peer *peer, const mf_frame *request) {
+    mf_status_msg status;
+    mf_status_read(&status);
+    return reply(peer, request, MF_MSG_STATUS, &status, sizeof status);
+}
+
+static mf_refusal subscribe(mf_peer *peer, const mf_frame *request) {
+    mf_peers_subscribe(peer, ((const mf_subscribe_msg *)request->payload)->topics);
+    return get_status(peer, request);
+}
+
+static mf_refusal get_settings(mf_peer *peer, const mf_frame *request) {
+    return reply(peer, request, MF_MSG_SETTINGS, mf_settings(), sizeof(mf_settings_msg));
+}
+
+static mf_refusal set_settings(mf_peer *peer, const mf_frame *request) {
+    mf_settings_msg before = *mf_settings();
+    if (!mf_settings_replace((const mf_settings_msg *)request->payload)) {
+        return MF_REFUSAL_INVALID;
+    }
+    mf_sensing_reconfigure(&before);
+    return get_settings(peer, request);
+}
+
+static mf_refusal get_result(mf_peer *peer, const mf_frame *request) {
+    mf_result_msg result;
+    if (mf_results_find(((const mf_get_result_msg *)request->payload)->after, &result)) {
+        return reply(peer, request, MF_MSG_RESULT, &result, sizeof result);
+    }
+    return reply(peer, request, MF_MSG_DONE, NULL, 0);
+}
+
+static mf_refusal acknowledge(mf_peer *peer, const mf_frame *request) {
+    bool in_order = mf_results_acknowledge((const mf_acknowledge_msg *)request->payload);
+    return done_unless(in_order ? MF_ACCEPTED : MF_REFUSAL_NOT_OLDEST, peer, request);
+}
+
+static mf_refusal feed_samples(mf_peer *peer, const mf_frame *request) {
+    const mf_feed_samples_msg *message = (const mf_feed_samples_msg *)request->payload;
+    return done_unless(mf_sensing_feed(message, request->size), peer, request);
+}
+
+static mf_refusal restart(mf_peer *peer, const mf_frame *request) {
+    mf_status_msg status;
+    mf_status_read(&status);
+    reply(peer, request, MF_MSG_DONE, NULL, 0);
+    if (((const mf_restart_msg *)request->payload)->boot_id == status.boot_id) {
+        mf_sensing_yield(true); /* a tightening under way still gets its result */
+        for (uint32_t start_ms = mf_hal_millis(); mf_hal_millis() - start_ms < LAST_WORDS_MS;) {
+            if (!mf_ble_poll()) {
+                mf_hal_idle();
+            }
+        }
+        mf_hal_reset();
+    }
+    return MF_ACCEPTED;
+}
+
+static mf_refusal pass_to_test(mf_peer *peer, const mf_frame *request) {
+    return mf_test_handle(&peer->link, request) ? MF_ACCEPTED : MF_REFUSAL_UNKNOWN;
+}
+
+static const handler handlers[] = {
+    {MF_MSG_HELLO, 0, ANYONE, hello},
+    {MF_MSG_GET_MODEL, 0, ANYONE, get_model},
+    {MF_MSG_GET_CLASS_NAME, sizeof(mf_get_class_name_msg), ANYONE, get_class_name},
+    {MF_MSG_GET_CHALLENGE, 0, ANYONE, get_challenge},
+    {MF_MSG_GET_STATUS, 0, ANYONE, get_status},
+    {MF_MSG_SUBSCRIBE, sizeof(mf_subscribe_msg), ANYONE, subscribe},
+    {MF_MSG_GET_SETTINGS, 0, ANYONE, get_settings},
+    {MF_MSG_GET_RESULT, sizeof(mf_get_result_msg), ANYONE, get_result},
+    {MF_MSG_SET_SETTINGS, sizeof(mf_set_settings_msg), KEY_HOLDER, set_settings},
+    {MF_MSG_ACKNOWLEDGE, sizeof(mf_acknowledge_msg), KEY_HOLDER, acknowledge},
+    {MF_MSG_FEED_SAMPLES, sizeof(mf_feed_samples_msg), KEY_HOLDER, feed_samples},
+    {MF_MSG_RESTART, sizeof(mf_restart_msg), KEY_HOLDER, restart},
+    {MF_MSG_SET_KEY, sizeof(mf_set_key_msg), WIRE_ONLY, set_key},
+};
+
+/* Whatever is not listed needs the key, so a new request is closed to strangers from the start. */
+static const handler *find_handler(uint8_t type) {
+    static const handler unlisted = {0, 0, KEY_HOLDER, pass_to_test};
+    for (size_t i = 0; i < sizeof handlers / sizeof *handlers; i++) {
+        if (handlers[i].type == type) {
+            return &handlers[i];
+        }
+    }
+    return &unlisted;
+}
+
+static mf_refusal dispatch(mf_peer *peer, mf_frame *request) {
+    bool is_signed = request->type == MF_MSG_SIGNED;
+    if (is_signed) {
+        bool whole = request->size >= sizeof(mf_signed_msg);
+        mf_refusal refusal = whole ? mf_key_unwrap(&peer->session, request) : MF_REFUSAL_MALFORMED;
+        if (refusal) {
+            return refusal;
+        }
+    }
+    const handler *found = find_handler(request->type);
+    if (found->needs == WIRE_ONLY && !peer->trusted) {
+        return MF_REFUSAL_WIRE_ONLY;
+    }
+    if (found->needs == KEY_HOLDER && !peer->trusted && !is_signed) {
+        return mf_key_is_set() ? MF_REFUSAL_NEEDS_KEY : MF_REFUSAL_NO_KEY;
+    }
+    return request->size < found->size ? MF_REFUSAL_MALFORMED : found->handle(peer, request);
+}
+
+void mf_requests_answer(mf_peer *peer, mf_frame *request) {
+    mf_refusal refusal = dispatch(peer, request);
+    if (refusal) {
+        mf_link_refuse(&peer->link, request, refusal);
+    }
+}

@@ -1,0 +1,27 @@
+/* From samples, out of the ADC or the link, to live estimates, the target signal and results. */
+#ifndef MF_SENSING_H
+#define MF_SENSING_H
+
+#include <stdbool.h>
+#include <stddef.h>
+
+#include "mf_link.h"
+
+void mf_sensing_start(void);
+
+/* Takes what the ADC has, and notices if the samples have stopped. True if more may be waiting. */
+bool mf_sensing_poll(void);
+
+/* `size` is that of the whole message. Returns MF_ACCEPTED, or why not. */
+mf_refusal mf_sensing_feed(const mf_feed_samples_msg *message, size_t size);
+
+/* Call this after the settings may have changed. */
+void mf_sensing_reconfigure(const mf_settings_msg *before);
+
+/* Leaves the pipeline alone for as long as a HIL test has it. */
+void mf_sensing_yield(bool testing);
+
+/* Fills in the role and the fields on the signal. */
+void mf_sensing_describe(mf_status_msg *status);
+
+#endif

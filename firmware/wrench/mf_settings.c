@@ -1,0 +1,62 @@
+#include "mf_settings.h"
+
+#include <string.h>
+
+#include "mf_store.h"
+
+#define MAX_TORQUE 1000000000
+#define MAX_TIME_MS 5000
+#define FLOAT_INFINITY 0x7F800000u /* the bits of every negative float are higher still */
+
+static const mf_settings_msg defaults = {.min_duration_ms = 150, .release_ms = 300, .flat_ms = 200};
+
+static mf_settings_msg current;
+static bool saved;
+static uint8_t changes;
+
+static bool torques_agree(const mf_settings_msg *s) {
+    if (s->low < 0 || s->target < 0 || s->threshold < 0 || s->target > MAX_TORQUE ||
+        s->threshold > MAX_TORQUE) {
+        return false;
+    }
+    if (s->low == 0) {
+        return s->high == 0 && (s->target == 0 || s->threshold < s->target);
+    }
+    return s->threshold < s->low && s->low < s->high && s->high <= MAX_TORQUE &&
+           (s->target == 0 || (s->low <= s->target && s->target <= s->high));
+}
+
+static bool is_valid(const mf_settings_msg *s) {
+    return s->role <= MF_ROLE_WRENCH && s->source <= MF_SOURCE_LINK && torques_agree(s) &&
+           s->min_duration_ms <= MAX_TIME_MS && s->release_ms <= MAX_TIME_MS &&
+           s->flat_ms <= MAX_TIME_MS && s->adc_scale < FLOAT_INFINITY;
+}
+
+void mf_settings_start(void) {
+    saved = true;
+    if (!mf_store_get(MF_RECORD_SETTINGS, &current, sizeof current) || !is_valid(&current)) {
+        current = defaults;
+    }
+}
+
+const mf_settings_msg *mf_settings(void) {
+    return &current;
+}
+
+bool mf_settings_replace(const mf_settings_msg *settings) {
+    if (!is_valid(settings)) {
+        return false;
+    }
+    bool differs = memcmp(settings, &current, sizeof current) != 0;
+    if (differs || !saved) {
+        current = *settings;
+        changes += differs;
+        saved = mf_store_put(MF_RECORD_SETTINGS, &current, sizeof current);
+    }
+    return true;
+}
+
+void mf_settings_describe(mf_status_msg *status) {
+    status->settings_changes = changes;
+    status->flags |= saved ? 0 : MF_STATUS_FLAG_SETTINGS_UNSAVED;
+}

@@ -1,0 +1,46 @@
+/* What outlasts a power cut: the latest record of each kind, and a queue of results.
+ * A call that returns true has taken effect; one that a cut interrupts takes effect wholly or not
+ * at all. The RAM in use is the same for any size of bank. */
+#ifndef MF_STORE_H
+#define MF_STORE_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include "mf_messages.h"
+
+#define MF_RECORD_BYTES 60
+
+/* The values are stored. */
+typedef enum {
+    MF_RECORD_SETTINGS,
+    MF_RECORD_KEY,
+    MF_RECORD_COUNTERS,
+    MF_RECORD_RESULT, /* starts with a uint32_t number, higher than that of any before it */
+    MF_RECORD_KINDS
+} mf_record_kind;
+
+/* May erase, as may `mf_store_put` if `mf_store_tidy` has not been called since the last time. */
+void mf_store_open(void);
+mf_store_state mf_store_condition(void);
+
+/* The latest record of a kind; for results, even if it was released. */
+bool mf_store_get(mf_record_kind kind, void *record, size_t size);
+
+/* Fails for a result while the queue is full. There is always room for the other kinds. */
+bool mf_store_put(mf_record_kind kind, const void *record, size_t size);
+
+uint16_t mf_store_queued(void);
+uint16_t mf_store_capacity(void);
+
+/* The oldest result in the queue whose number is above `after`. */
+bool mf_store_find(uint32_t after, void *record, size_t size);
+
+/* Takes the oldest result from the queue. If the flash fails, it is back after a reset. */
+void mf_store_release(void);
+
+/* Erases the spare bank if that is due, which can stall the core for seconds. */
+void mf_store_tidy(void);
+
+#endif

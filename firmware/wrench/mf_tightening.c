@@ -1,0 +1,146 @@
+#include "mf_tightening.h"
+
+#include "mf_pipeline.h"
+#include "mf_units.h"
+
+#define LOST_MS 500u
+#define LONGEST_MS 30000u
+
+/* A fifth of the model's range is clear of its noise; a weak pull must still be seen, as low. */
+static int32_t threshold_for(const mf_settings_msg *settings) {
+    int32_t threshold = mf_units_to_torque(MF_SPAN / 5, settings);
+    int32_t ceiling = (settings->low ? settings->low : settings->target) / 2;
+    if (settings->threshold > 0) {
+        return settings->threshold;
+    }
+    return ceiling > 0 && ceiling < threshold ? ceiling : threshold;
+}
+
+static bool is_at_rest(int32_t torque, int32_t threshold) {
+    return torque < threshold - threshold / 4;
+}
+
+/* An electrode that falls off looks like rest until it is found to be flat, so wait for that. */
+static uint32_t release_samples(const mf_settings_msg *settings) {
+    uint32_t release = mf_units_to_samples(settings->release_ms);
+    uint32_t flat = mf_units_to_samples(settings->flat_ms) + MF_HOP_SAMPLES;
+    return release > flat ? release : flat;
+}
+
+static mf_verdict judge(const mf_result_msg *result) {
+    if (result->flags) {
+        return MF_VERDICT_UNCERTAIN;
+    }
+    if (result->peak_high < result->low) {
+        return MF_VERDICT_LOW;
+    }
+    if (result->peak_low > result->high) {
+        return MF_VERDICT_HIGH;
+    }
+    bool within = result->low <= result->peak_low && result->peak_high <= result->high;
+    return within ? MF_VERDICT_OK : MF_VERDICT_UNCERTAIN;
+}
+
+/* The limits are those in force now, whatever they become before the end. */
+static void begin(mf_tightening *tightening, uint32_t now, const mf_settings_msg *settings) {
+    int32_t midway = settings->low + (settings->high - settings->low) / 2;
+    tightening->result = (mf_result_msg){
+        .model_hash = MF_MODEL_HASH,
+        .peak = INT32_MIN,
+        .low = settings->low,
+        .target = settings->target ? settings->target : midway,
+        .high = settings->high,
+        .length_mm = settings->length_mm ? settings->length_mm : MF_REFERENCE_LENGTH_MM,
+        .job = settings->job,
+        .flags = (tightening->phase == MF_PHASE_READY ? 0 : MF_RESULT_FLAG_SIGNAL_LOST) |
+                 (settings->high ? 0 : MF_RESULT_FLAG_NO_LIMITS),
+    };
+    tightening->phase = MF_PHASE_PULLING;
+    tightening->started = now;
+}
+
+static void end(mf_tightening *tightening, mf_phase next, uint8_t flags) {
+    mf_result_msg *result = &tightening->result;
+    uint32_t time_ms =
+        mf_units_to_ms(tightening->last_pulled - tightening->started + MF_HOP_SAMPLES);
+    result->duration_ms = time_ms < UINT16_MAX ? (uint16_t)time_ms : UINT16_MAX;
+    result->flags |= flags;
+    result->verdict = (uint8_t)judge(result);
+    if (result->flags & MF_RESULT_FLAG_SIGNAL_LOST) {
+        result->peak = result->peak_low = result->peak_high = MF_UNKNOWN;
+    }
+    tightening->phase = next;
+    tightening->target_reached = false;
+}
+
+static bool pull(mf_tightening *tightening, uint32_t now, const mf_estimate_msg *torque,
+                 const mf_settings_msg *settings) {
+    mf_result_msg *result = &tightening->result;
+    if (torque->value > result->peak) {
+        result->peak = torque->value;
+        result->peak_low = torque->low;
+        result->peak_high = torque->high;
+    }
+    tightening->target_reached = result->target > 0 && result->peak >= result->target &&
+                                 !(result->flags & MF_RESULT_FLAG_SIGNAL_LOST);
+    if (!is_at_rest(torque->value, tightening->threshold)) {
+        tightening->last_pulled = now;
+    }
+    if (now - tightening->last_pulled >= release_samples(settings)) {
+        /* A twitch is no tightening, unless the signal told the operator that it was. */
+        bool signalled = tightening->target_reached;
+        end(tightening, MF_PHASE_READY, 0);
+        return signalled || result->duration_ms >= settings->min_duration_ms;
+    }
+    if (now - tightening->started >= mf_units_to_samples(LONGEST_MS)) {
+        end(tightening, MF_PHASE_SPENT, MF_RESULT_FLAG_TOO_LONG);
+        return true;
+    }
+    return false;
+}
+
+static void await_pull(mf_tightening *tightening, uint32_t now, int32_t torque,
+                       const mf_settings_msg *settings) {
+    tightening->threshold = threshold_for(settings);
+    bool at_rest = is_at_rest(torque, tightening->threshold);
+    if (tightening->phase == MF_PHASE_SPENT) {
+        tightening->phase = at_rest ? MF_PHASE_SLACKENING : MF_PHASE_SPENT;
+        tightening->last_pulled = now;
+    } else if (torque >= tightening->threshold) {
+        begin(tightening, now, settings);
+    } else if (at_rest && (tightening->phase == MF_PHASE_BLIND ||
+                           now - tightening->last_pulled >= release_samples(settings))) {
+        tightening->phase = MF_PHASE_READY;
+    }
+}
+
+bool mf_tightening_follow(mf_tightening *tightening, uint32_t now, const mf_estimate_msg *torque,
+                          const mf_settings_msg *settings) {
+    tightening->last_known = now;
+    if (tightening->phase != MF_PHASE_PULLING) {
+        await_pull(tightening, now, torque->value, settings);
+    }
+    return tightening->phase == MF_PHASE_PULLING && pull(tightening, now, torque, settings);
+}
+
+bool mf_tightening_lose(mf_tightening *tightening, uint32_t now) {
+    if (tightening->phase != MF_PHASE_PULLING ||
+        now - tightening->last_known >= mf_units_to_samples(LOST_MS)) {
+        return mf_tightening_interrupt(tightening);
+    }
+    tightening->result.flags |= MF_RESULT_FLAG_SIGNAL_LOST;
+    tightening->target_reached = false;
+    tightening->last_pulled = now; /* time in the dark is not rest */
+    return false;
+}
+
+bool mf_tightening_interrupt(mf_tightening *tightening) {
+    if (tightening->phase == MF_PHASE_PULLING) {
+        end(tightening, MF_PHASE_SPENT, MF_RESULT_FLAG_SIGNAL_LOST);
+        return true;
+    }
+    if (tightening->phase != MF_PHASE_SPENT) {
+        tightening->phase = MF_PHASE_BLIND;
+    }
+    return false;
+}
