@@ -3,7 +3,9 @@
 import hashlib
 import json
 import math
+import os
 import shutil
+from codecs import BOM_UTF8
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -64,9 +66,11 @@ class Run:
         if not self.has(name) or not file.is_file():
             raise InputError(f"{file} is missing: {remedy}")
         content = file.read_bytes()
-        if _checksum(content) != self.manifest.files[name]:
-            raise InputError(f"{file} was changed or damaged after it was written: {remedy}")
-        return content
+        # Git and editors may have changed a text file's line ends, or added a byte-order mark.
+        for candidate in (content, content.removeprefix(BOM_UTF8).replace(b"\r\n", b"\n")):
+            if _checksum(candidate) == self.manifest.files[name]:
+                return candidate
+        raise InputError(f"{file} was changed or damaged after it was written: {remedy}")
 
 
 def open_run(path: Path) -> Run:
@@ -109,6 +113,7 @@ def create_run(
     """Write a run that appears whole or not at all. Files that a user put in the old one stay."""
     check_destination(path, replace=replace)
     target = path.resolve()
+    inside = Path.cwd() == target
     fresh, old = scratch_sibling(target), scratch_sibling(target)
     manifest = _listing(manifest.model_copy(update={"files": {}}), files)
     try:
@@ -129,6 +134,8 @@ def create_run(
         shutil.rmtree(fresh, ignore_errors=True)
         if old.exists() and not target.exists():
             old.rename(target)
+    if inside:
+        os.chdir(target)  # the folder that we stood in has just been swapped for this one
     shutil.rmtree(old, ignore_errors=True)
     return Run(path, manifest)
 

@@ -45,7 +45,7 @@ def generate_pipeline(pipeline: Pipeline, *, cpu: str, trace: bool = False) -> G
         pipeline.network, cpu=cpu, name="mf_network", hop=pipeline.hop_frames, trace=trace
     )
     files = dict(network.files)
-    for kernel in ("decision", *(stage.kind for stage in pipeline.front_end.stages)):
+    for kernel in ("decision", *pipeline.front_end.kernels):
         files |= read_sources(FIRMWARE_DIR / "dsp", f"mf_{kernel}")
     for name in ("mf_pipeline.h", "mf_pipeline.c"):
         files[name] = render(

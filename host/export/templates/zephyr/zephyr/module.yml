@@ -1,0 +1,6 @@
+name: myoforge
+build:
+  cmake: zephyr
+  kconfig: zephyr/Kconfig
+samples:
+  - samples

@@ -1,0 +1,106 @@
+"""One HIL test, from the greeting to the last check."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from myoforge.errors import DeviceError, InputError
+from myoforge.host.build import Firmware
+from myoforge.host.hil.closeness import check_filters, check_float
+from myoforge.host.hil.exactness import check_exactness
+from myoforge.host.hil.playback import Playback, play
+from myoforge.host.hil.resources import check_real_time, check_stack
+from myoforge.host.hil.result import Check, Curves, HilResult, Status
+from myoforge.host.link.device import Device
+from myoforge.host.link.messages import Info
+from myoforge.progress import Progress, no_progress
+from myoforge.quantize.decision import Decision
+from myoforge.quantize.pipeline import load_pipeline
+from myoforge.run import VECTORS, Run
+from myoforge.vectors import Clip, decode_clips
+
+
+def run_hil(
+    run: Run,
+    firmware: Firmware,
+    device: Device,
+    *,
+    emulated: bool,
+    tolerance: float | None = None,
+    progress: Progress = no_progress,
+) -> HilResult:
+    """Stream the run's held-out samples to a device that should be running `firmware`.
+
+    `tolerance` replaces the share by which the device may differ from the float model. A device
+    that stops answering fails the "link" check; nothing is raised.
+    """
+    clips = [clip for clip in decode_clips(run.read(VECTORS)) if len(clip.truth)]
+    if not clips:
+        raise InputError(f"{run.path} has no held-out samples to test with; train it again")
+    blank = HilResult(run, load_pipeline(run), firmware, emulated)
+    try:
+        return _test(blank, clips, device, tolerance, progress)
+    except DeviceError as error:
+        return blank.cut_short(Check.judged("link", False, str(error)))
+
+
+def _test(
+    blank: HilResult,
+    clips: Sequence[Clip],
+    device: Device,
+    tolerance: float | None,
+    progress: Progress,
+) -> HilResult:
+    pipeline, board = blank.pipeline, blank.firmware.board
+    info = device.greet()
+    model_hash = _check_hash(info, pipeline.model_hash)
+    if model_hash.status == Status.FAILED:
+        return blank.cut_short(Check.judged("link", True, "the device answers"), model_hash)
+    playbacks: list[Playback] = []
+    for clip in clips:
+        progress("streaming clips", len(playbacks), len(clips))
+        playbacks.append(play(device, clip.samples, len(clip.truth)))
+    progress("streaming clips", len(clips), len(clips))
+    samples = [clip.samples for clip in clips]
+    curves = _curves(pipeline.decision, clips, playbacks)
+    worst_ticks = max(playback.usage.worst_hop_ticks for playback in playbacks)
+    usage = replace(playbacks[-1].usage, worst_hop_ticks=worst_ticks)
+    played = list(zip(samples, playbacks, strict=True))
+    checks = (
+        Check.judged(
+            "link",
+            True,
+            f"{sum(map(len, samples)):,} samples went out and {len(curves.device):,} estimates "
+            f"came back; broken frames: {device.bad_frames + usage.bad_frames}",
+        ),
+        model_hash,
+        check_exactness(device, pipeline, blank.firmware.network.layer_names, played),
+        check_filters(pipeline.front_end, samples),
+        check_float(pipeline.decision, curves, tolerance),
+        check_real_time(board, info, usage, emulated=blank.emulated),
+        check_stack(board, usage),
+    )
+    return replace(blank, checks=checks, curves=curves, usage=usage)
+
+
+def _check_hash(info: Info, expected: bytes) -> Check:
+    if info.model_hash == expected:
+        return Check.judged("model hash", True, f"the device runs {expected.hex()}")
+    return Check.judged(
+        "model hash",
+        False,
+        f"the device runs {info.model_hash.hex()}, not {expected.hex()}: flash this run first",
+    )
+
+
+def _curves(decision: Decision, clips: Sequence[Clip], playbacks: Sequence[Playback]) -> Curves:
+    estimates = [estimate for playback in playbacks for estimate in playback.estimates]
+    value, low, high = decision.to_units(np.array([(e.value, e.low, e.high) for e in estimates])).T
+    return Curves(
+        truth=np.concatenate([clip.truth for clip in clips]).astype(np.float64),
+        float_model=decision.run_float(np.concatenate([clip.float_outputs for clip in clips])),
+        device=value,
+        low=low,
+        high=high,
+    )

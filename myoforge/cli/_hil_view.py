@@ -1,0 +1,26 @@
+"""A HIL result as people and programs read it."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from myoforge.cli._output import print_table, say
+
+if TYPE_CHECKING:
+    from myoforge.host.hil import HilResult
+
+
+def print_hil(result: "HilResult", report: Path) -> None:
+    rows = [(check.name, check.status, check.detail) for check in result.checks]
+    print_table(("check", "result", "found"), rows)
+    say(f"HIL {'passed' if result.passed else 'FAILED'} on {result.platform}. Report: {report}")
+
+
+def summary(result: "HilResult") -> dict[str, object]:
+    return {
+        "passed": result.passed,
+        "board": result.firmware.board.name,
+        "emulated": result.emulated,
+        "model_hash": result.pipeline.model_hash.hex(),
+        "checks": [asdict(check) for check in result.checks],
+    }

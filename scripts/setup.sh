@@ -1,0 +1,77 @@
+#!/usr/bin/env bash
+# Installs what is missing: the compilers, QEMU and .venv; with "test-tools", what only tests need.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+packages=()
+brews=()
+
+# need CHECK DEBIAN_PACKAGES HOMEBREW_COMMAND
+need() {
+    if ! eval "$1" >/dev/null 2>&1; then
+        read -ra names <<<"$2"
+        packages+=("${names[@]}")
+        brews+=("$3")
+    fi
+}
+
+# A failure here is not fatal: the demo can fall back to the native board.
+install_packages() {
+    [ ${#packages[@]} -gt 0 ] || return 0
+    if ! command -v apt-get >/dev/null; then
+        echo "Some tools are missing. With Homebrew:" >&2
+        printf '  %s\n' "${brews[@]}" >&2
+        return 0
+    fi
+    local apt=(env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=120)
+    [ "$(id -u)" = 0 ] || apt=(sudo "${apt[@]}")
+    echo "Installing ${packages[*]}"
+    "${apt[@]}" update || true
+    "${apt[@]}" install -y --no-install-recommends "${packages[@]}" >/dev/null ||
+        echo "That failed. As root, run: apt-get install ${packages[*]}" >&2
+}
+
+find_python() {
+    local candidate
+    for candidate in ${PYTHON:-python3.11 python3.12 python3.13 python3}; do
+        if "$candidate" -c 'import ensurepip, sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; then
+            echo "$candidate"
+            return 0
+        fi
+    done
+    return 1
+}
+
+make_venv() {
+    local wanted python
+    wanted="$PWD $(cat pyproject.toml constraints.txt | cksum)"
+    [ "$(cat .venv/installed 2>/dev/null)" != "$wanted" ] || return 0
+    if ! .venv/bin/python -m pip --version >/dev/null 2>&1; then
+        python=$(find_python) || {
+            echo "myoforge needs Python 3.11 or later with venv; name one with PYTHON=..." >&2
+            exit 1
+        }
+        "$python" -m venv --clear .venv
+    fi
+    echo "Installing Python packages into .venv"
+    .venv/bin/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+    echo "$wanted" >.venv/installed
+}
+
+if [ "${1:-}" = test-tools ]; then
+    need "command -v c++" g++ "xcode-select --install"
+    need "command -v cmake" cmake "brew install cmake"
+    need "command -v git" git "brew install git"
+    need "command -v dfu-util" dfu-util "brew install dfu-util"
+    need "command -v chromium || command -v chromium-browser || command -v google-chrome" \
+        chromium "brew install --cask chromium"
+    install_packages
+else
+    need find_python "python3 python3-venv python3-dev" "brew install python@3.11"
+    need "echo '#include <string.h>' | cc -E -" build-essential "xcode-select --install"
+    need "echo '#include <string.h>' | arm-none-eabi-gcc -E -" \
+        "gcc-arm-none-eabi libnewlib-arm-none-eabi" "brew install --cask gcc-arm-embedded"
+    need "command -v qemu-system-arm" qemu-system-arm "brew install qemu"
+    install_packages
+    make_venv
+fi

@@ -1,0 +1,5 @@
+cmake_minimum_required(VERSION 3.16)
+project(consumer LANGUAGES C CXX)
+add_subdirectory(${LIBRARY} library)
+add_executable(consumer main.cpp)
+target_link_libraries(consumer PRIVATE myoforge::pipeline)
