@@ -1,5 +1,6 @@
 """A Bumble central on a virtual air, which may belong to another process."""
 
+import asyncio
 import re
 import uuid
 from collections.abc import Callable
