@@ -108,6 +108,9 @@ static void restart(void) {
  * One that is slow to reset gets longer each time. */
 static void retry_reset(void) {
     static const uint8_t filler[MF_H4_MAX_HEADER + MF_HCI_MAX_FRAGMENT];
+    if (mf_hal_uart_room(MF_UART_HCI) < sizeof filler + MF_H4_MAX_HEADER) {
+        return; /* the line is held up, and the earlier tries are still in it */
+    }
     mf_hal_uart_write(MF_UART_HCI, filler, sizeof filler);
     hci.retry_ms = (uint32_t)mf_smaller(2 * hci.retry_ms, LONGEST_RETRY_MS);
     restart();
