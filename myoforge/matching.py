@@ -28,7 +28,8 @@ def load_for_run(run: Run, spec: DataSpec, path: Path, *, chosen: bool = False) 
     `spec` is the run's own `[data]`. With `chosen`, the user has named the channels for this file.
     """
     manifest = run.manifest
-    source = read_source(path, spec)
+    # A column that the recipe reads as labels may be EMG in this file, so keep it as numbers.
+    source = read_source(path, spec.model_copy(update={"labels": None}))
     if spec.channels and not chosen and not _has_layout(source, spec):
         spec = spec.model_copy(update={"channels": ()})
     recording, clock = emg_alone(source, spec)

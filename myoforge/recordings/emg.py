@@ -37,6 +37,7 @@ def take_emg(source: Source, spec: DataSpec, taken: list[Series]) -> Emg:
         warnings: list[str] = []
     else:
         chosen, warnings = columns.find_emg(source, taken)
+        warnings += [f"{source.doubt}; choose with --channels"] if source.doubt else []
     for index, channel in enumerate(chosen):
         if channel in taken or channel in chosen[:index]:
             raise InputError(f"{source.path}: {channel.name} is a channel, and is used once more")
@@ -111,7 +112,7 @@ def _sound_rows(
     if timed and all(np.isnan(channel.values[broken]).all() for channel in chosen):
         warnings.append(f"{len(broken)} rows hold no EMG, from {source.place(broken[0])}")
         broken = broken[:0]
-    elif spec.skip_broken_lines:
+    elif spec.skip_broken_lines or source.blanks_are_gaps:
         places = names.listing([source.place(row) for row in broken[:5]])
         warnings.append(f"skipped {len(broken)} rows that lack a number, from {places}")
     else:

@@ -28,10 +28,10 @@ RATE = re.compile(
 )
 
 _TIME = re.compile(
-    r"(?:(?:elapsed|relative|unix|system|device|host|lsl|emg) )?"
+    r"(?!t \d)(?:(?:elapsed|relative|unix|system|device|host|lsl|emg) )?"
     r"(?:t|ts|times?|time ?stamps?|date ?time|zeit|temps|tiempo|tempo|elapsed|seconds|secs?"
     r"|ms|millis|micros)(?: (?:in )?(?:[mun]?s|secs?|seconds|millis|micros|formatted|\d+))?"
-    r"|.* time series"
+    r"|.* time series|x s(?: \d+)?"
 )
 _EMG = re.compile(r"(?:^| )(?:raw|s|hd|hds)?e[mx]g")
 _BIOSIGNAL = re.compile(r"\b(?:ecg|ekg|eeg|eog|eda|gsr|ppg|bvp|resp)\b")
@@ -42,7 +42,7 @@ _OTHER = re.compile(
     r"|temp|temperature|index|idx|counter|seq|sequence|packet|frame|unnamed|date|target"
     r"|labels?|class|gesture|(?:re)?stimulus|(?:re)?repetition|rep|trial|subject|session"
     r"|wrench|impedance)\b"
-    r"|^(?:[fmtag] ?[xyz](?: \d+)?|samples?(?: (?:no|nr|number|id))?|id|n|no|nr|row)$"
+    r"|^(?:[fmtag] ?[xyz](?: \d+)?|samples?(?: (?:no|nr|number|id))?|[xyzw]|id|n|no|nr|row)$"
 )
 _DERIVED = re.compile(r"\b(?:rms|mav|env|envelope|rect|rectified|filt|filtered|mvc)\b")
 

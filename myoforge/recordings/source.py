@@ -60,9 +60,13 @@ class Source:
     """The same in seconds of recorded signal, for files whose columns differ in rate."""
     uneven: bool = False
     """Rows are known to be logged at an uneven pace, so a late stamp is no gap."""
+    blanks_are_gaps: bool = False
+    """The format leaves a cell empty where a sample was lost, so that is no damage."""
     numbers: dict[str, float] = field(default_factory=dict)
     """Single values, such as "subject", by lower-case name."""
     rate_hint: str = ""
+    doubt: str = ""
+    """Why the channels, unless they are named, may not be the right ones."""
     warnings: tuple[str, ...] = ()
 
     def place(self, row: int) -> str:

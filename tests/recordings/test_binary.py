@@ -173,6 +173,14 @@ def test_emg_is_picked_from_a_matrix_without_names(tmp_path):
     assert_is_clean(read(tmp_path / "a.npy", channels="2-4", time=1, target=5, unit="Nm"))
 
 
+def test_rival_matrices_are_named(tmp_path):
+    np.savez(tmp_path / "a.npz", left=EMG, right=EMG + 1, fs=200)
+    assert "may be the EMG: left, right" in read(tmp_path / "a.npz").recording.warnings[0]
+    chosen = read(tmp_path / "a.npz", channels="right[2-3]").recording
+    assert chosen.warnings == ()
+    np.testing.assert_allclose(chosen.emg, EMG[:, 1:] + 1, rtol=1e-6)
+
+
 def test_sheet_is_chosen_by_name(tmp_path):
     write_xlsx(tmp_path / "a.xlsx")
     assert_is_clean(read(tmp_path / "a.xlsx", sheet="data"))

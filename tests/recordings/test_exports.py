@@ -46,25 +46,49 @@ def test_trigno_discover_with_sensors_at_two_rates(tmp_path, padding):
         read(path, channels="*EMG 1")
 
 
-def test_trigno_discover_with_time_series(tmp_path):
-    times = np.arange(ROWS) / 1259.2593
-    text = (
-        "Application:, Trigno Discover (1.7.0)\nBiceps (111), , Triceps (222),\n"
+DISCOVER = "Application:, Trigno Discover (2.1)\nBiceps (111), , Triceps (222)\n"
+FAST_S = np.arange(ROWS) / 1259.2593
+
+
+def test_trigno_discover_with_time_series_and_markers(tmp_path):
+    text = DISCOVER + (
         "EMG 1 Time Series (s), EMG 1 (mV), EMG 1 Time Series (s), EMG 1 (mV)\n"
-        ", 1259.2593 Hz, , 1259.2593 Hz\n, 0.0007941 s, , 0.0007941 s\n"
+        ", 1259.2593 Hz, , 1259.2593 Hz\n"
+        ", 0.0007941 s, , 0.0007941 s, , Type, Name, Label, Time (s), , Pair\n"
     )
-    recording = read(
-        save(tmp_path / "a.csv", text + table("", times, EMG[:, 0], times, EMG[:, 1]))
-    ).recording
-    assert recording.rate_hz == 1259.2593
+    rows = table("", FAST_S, EMG[:, 0], FAST_S, EMG[:, 1])
+    rows = rows.replace("\n", ", , General, E1, E1, 0.1, , \n", 2)
+    recording = read(save(tmp_path / "a.csv", text + rows)).recording
+    assert (recording.rate_hz, recording.warnings) == (1259.2593, ())
     np.testing.assert_array_equal(recording.emg, EXPECTED[:, :2])
+
+
+def test_trigno_discover_with_a_linked_device_and_lost_samples(tmp_path):
+    text = DISCOVER + "HR Time Series (s), HR (BPM), EMG 1 (mV)\n, -1 Hz, 200.000 Hz\n"
+    beats = np.where(np.arange(ROWS) < 2, np.arange(ROWS) + 0.5, np.nan)
+    lossy = np.where(np.arange(ROWS) // 10 == 7, np.nan, EMG[:, 0])
+    recording = read(save(tmp_path / "a.csv", text + table("", beats, np.full(ROWS, 60), lossy))).recording
+    assert (recording.rate_hz, recording.gaps, len(recording.emg)) == (200, (70,), ROWS - 10)
+
+
+def test_trigno_discover_with_rates_in_the_headings(tmp_path):
+    text = (
+        DISCOVER + "EMG 1 (mV) - (1259.26 Hz), ACC X (G) - (148.148 Hz), EMG 1 (1259.26 Hz) (mV)\n"
+    )
+    reading = read(save(tmp_path / "a.csv", text + table("", EMG)))
+    assert reading.recording.channels == ("Biceps: EMG 1", "Triceps: EMG 1")
+    assert (reading.recording.rate_hz, reading.emg_unit) == (1259.26, "mV")
 
 
 @pytest.mark.parametrize("padding", [np.nan, 0.0])
 def test_emgworks_with_a_slower_target(tmp_path, padding):
     slow = np.where(np.arange(ROWS) <= 100, np.arange(ROWS) / 50, padding)
     header = 'X[s],"Sensor 1: EMG 1",X[s],"Cell 2: Torque",X[s],"Sensor 3: EMG 3"'
-    text = table(header, TIME_S, EMG[:, 0], slow, 3 * slow, TIME_S, EMG[:, 1])
+    title = "".join(
+        f"Label: Sensor {n} Sampling frequency: {hz:e} Number of points: 400 X start: 0\n"
+        for n, hz in enumerate([200, 50, 200], 1)
+    )
+    text = title + table(header, TIME_S, EMG[:, 0], slow, 3 * slow, TIME_S, EMG[:, 1])
     reading = read(save(tmp_path / "a.csv", text))
     assert (reading.format, reading.recording.rate_hz) == ("Delsys EMGworks", 200)
     np.testing.assert_array_equal(reading.recording.emg, EXPECTED[:, :2])

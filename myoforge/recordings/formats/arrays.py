@@ -57,7 +57,16 @@ def from_arrays(path: Path, kind: str, arrays: Arrays, left_out: str = "") -> So
         for name, array in arrays.items()
         if array.ndim == 0 and array.dtype.kind in "iuf" and np.isfinite(array)
     }
-    return Source(path, kind, tuple(series), numbers=numbers)
+    rivals = [
+        name
+        for name, matrix in matrices.items()
+        if matrix.shape[1] > 1
+        and 2 * matrix.size > matrices[main].size
+        and _may_be_emg(name)
+        and _is_emg(name) == _is_emg(main)
+    ]
+    doubt = f"several matrices may be the EMG: {names.listing(rivals)}" if len(rivals) > 1 else ""
+    return Source(path, kind, tuple(series), numbers=numbers, doubt=doubt)
 
 
 def _without_records(arrays: Arrays) -> Arrays:

@@ -6,8 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from myoforge.recordings.formats import cells
-from myoforge.recordings.formats.layout import Layout
+from myoforge.recordings.formats.layout import HEADING_RATE, Layout, stated_number
+from myoforge.recordings.names import classify
 from myoforge.recordings.source import Kind, Series, Source
+from myoforge.recordings.units import VOLTS, split_unit
 
 _SERIAL_NUMBER = re.compile(r"\s*\(\d+\)$")
 
@@ -31,10 +33,17 @@ def _discover(source: Source, layout: Layout) -> Source:
     for index, column in enumerate(source.series):
         if index < len(sensors) and sensors[index]:
             sensor = _SERIAL_NUMBER.sub("", sensors[index])
-        name = f"{sensor}: {column.name}" if sensor else column.name
-        kind = Kind.OTHER if column.kind is Kind.UNKNOWN and column.unit == "%" else column.kind
+        if stated := HEADING_RATE.search(layout.headings[index]):  # up to version 1.4
+            name, unit = split_unit(HEADING_RATE.sub("", layout.headings[index]))
+            kind, rate_hz = classify(name, unit), stated_number(stated[1])
+            column = replace(column, name=name, unit=unit, kind=kind, rate_hz=rate_hz)
+        name = f"{sensor}: {column.name}" if sensor and column.named else column.name
+        kind = (
+            Kind.OTHER if column.kind is Kind.UNKNOWN and column.unit not in VOLTS else column.kind
+        )
         series.append(replace(_unpadded(column, duration_s), name=name, kind=kind))
-    return replace(source, format="Delsys Trigno Discover", series=tuple(series))
+    name = "Delsys Trigno Discover"
+    return replace(source, format=name, series=tuple(series), blanks_are_gaps=True)
 
 
 def _unpadded(column: Series, duration_s: float | None) -> Series:

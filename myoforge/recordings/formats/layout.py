@@ -8,16 +8,20 @@ from pathlib import Path
 from myoforge.errors import InputError
 from myoforge.recordings.formats import cells
 from myoforge.recordings.limits import check_columns
-from myoforge.recordings.units import is_unit
+from myoforge.recordings.names import classify
+from myoforge.recordings.source import Kind
+from myoforge.recordings.units import is_unit, split_unit
 
 Row = list[str]
+
+HEADING_RATE = re.compile(r"[\s-]*\((-?[\d.,]+) ?hz\)", re.IGNORECASE)
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _SAMPLE_ROWS = 24
 _HEADING_REACH = 4
 """A row of numbers this close above the headings is part of the title."""
 _COMMENT_MARKS = ("#", "%", "//")
-_PER_COLUMN = re.compile(r"([\d.,]+(?:e[+-]?\d+)?) ?(hz|s)", re.IGNORECASE)
+_PER_COLUMN = re.compile(r"(-?[\d.,]+(?:e[+-]?\d+)?) ?(hz|s)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,8 @@ class Layout:
     rates_hz: list[float | None]
     fewest: int
     """How many cells a line must have."""
+    ragged: bool
+    """Columns have clocks of their own, so lines may stop early, or run on into notes."""
     sample: list[Row]
     """Some rows of samples."""
 
@@ -82,9 +88,15 @@ def find_layout(path: Path, head: list[str], delimiter: str | None = None) -> La
         headings=_padded(headings, width),
         units=_padded(units, width),
         rates_hz=[*rates, *[None] * width][:width],
-        fewest=1 if any(rates) else fewest,
+        fewest=fewest,
+        ragged=any(rates) or _has_own_clocks(headings),
         sample=[_padded(row, width) for row in sample[:: max(1, len(sample) // _SAMPLE_ROWS)]],
     )
+
+
+def _has_own_clocks(headings: Row) -> bool:
+    clocks = sum(classify(*split_unit(heading)) is Kind.TIME for heading in headings)
+    return clocks > 2 or any(map(HEADING_RATE.search, headings))
 
 
 def _find_delimiter(lines: list[str]) -> str:
@@ -149,7 +161,9 @@ def _under_headings(rows: list[Row]) -> tuple[int, Row, list[float | None]]:
         row = rows[count - 1]
         filled = [cell for cell in row if cell]
         matches = [_PER_COLUMN.fullmatch(cell) for cell in row]
-        if len(row) > 1 and 2 * sum(match is not None for match in matches) > len(filled):
+        leading = next((match for cell, match in zip(row, matches, strict=True) if cell), None)
+        most = 2 * sum(match is not None for match in matches) > len(filled)
+        if len(row) > 1 and count > 1 and (leading or most):
             if any(match and match[2].lower() == "hz" for match in matches):
                 rates = [stated_number(match[1]) if match else None for match in matches]
         elif not units and count > 1 and 2 * sum(map(is_unit, filled)) > len(filled):
@@ -161,8 +175,10 @@ def _under_headings(rows: list[Row]) -> tuple[int, Row, list[float | None]]:
 
 
 def stated_number(text: str) -> float | None:
-    """A rate as a header gives it. "2,000" is thousands, since no EMG is sampled at 2 Hz."""
-    return max(cells.number(text, ".") or 0, cells.number(text, ",") or 0) or None
+    """A rate as a header gives it: "2.000" is thousands and "200.000" is not. None unless > 0."""
+    decimal, grouped = sorted(cells.number(text, mark) or 0 for mark in ".,")
+    is_grouped = decimal < 10 or (text.endswith(",000") and decimal < 50)
+    return (grouped if is_grouped else decimal) if decimal > 0 else None
 
 
 def _headings(line: str, delimiter: str, width: int, used: int) -> Row:

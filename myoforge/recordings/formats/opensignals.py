@@ -25,9 +25,12 @@ def refine(source: Source, layout: Layout) -> Source | None:
         return None
     header = next((line for line in layout.title if "{" in line), "{}")
     devices = json.loads(header[header.index("{") : header.rindex("}") + 1]).values()
+    if not devices:
+        return None
     described = []
     for device in sorted(devices, key=lambda device: device.get("position", 0)):
-        inputs = [*map(sensor_channel, device["label"], device["sensor"])]
+        labels = device.get("label") or device["column"][-len(device["sensor"]) :]
+        inputs = [*map(sensor_channel, labels, device["sensor"])]
         others = device["column"][: len(device["column"]) - len(inputs)]
         rate_hz = float(device["sampling rate"])
         described += [(name, Kind.OTHER, rate_hz) for name in others]

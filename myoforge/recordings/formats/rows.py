@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -138,7 +139,8 @@ class RowReader:
 
     def _split(self, line: str, number: int) -> Row | None:
         row = cells.split(line.rstrip("\x1a\x00\n"), self._layout.delimiter)
-        if len(row) < self._layout.fewest or any(row[self._width :]):
+        fits = len(row) >= self._layout.fewest and not any(row[self._width :])
+        if not fits and not self._layout.ragged:
             count = len(row) - (len(row) > 1 and not row[-1])
             expected = self._width if count > self._width else self._layout.fewest
             problem = f"{count} value{'s' * (count != 1)}, expected {expected}"
@@ -152,6 +154,13 @@ class RowReader:
         others = set(self._marks.values())
         mark = self._spec.decimal or self._marks.get(column)
         mark = mark or (others.pop() if len(others) == 1 else None)
+        text = "".join(texts)
+        points_are_decimal = mark == "." or (mark is None and self._layout.delimiter != ";")
+        if "," not in text and (points_are_decimal or "." not in text):
+            with suppress(ValueError):
+                plain = list(map(_number_or_blank, texts))
+                self._with_blanks.update([column] if "" in texts else [])
+                return plain
         values: dict[str, float] = {}
         for cell, line in zip(texts, lines, strict=True):
             if cell in values:

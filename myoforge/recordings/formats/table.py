@@ -41,8 +41,6 @@ def read_table(
                 'may be one number or two; give --decimal "," or "." (decimal in a recipe)'
             )
         layout = find_layout(path, head, ";")
-    if sum(names.classify(*split_unit(name)) is Kind.TIME for name in layout.headings) > 2:
-        layout = replace(layout, fewest=1)  # columns with clocks of their own end at different rows
     reader = RowReader(path, layout, spec, _label_columns(layout, spec))
     for block in _blocks(chain(head[layout.start :], lines), _BLOCK_CHARACTERS):
         reader.add(block)
@@ -141,6 +139,9 @@ def _with_stamps(series: tuple[Series, ...]) -> tuple[Series, ...]:
     clocks = [column for column in series if column.kind is Kind.TIME]
     if not clocks:
         return series
+    if all(names.is_called(clock.name, ".* time series") for clock in clocks):
+        pairs = zip((None, *series), series, strict=False)
+        return tuple(replace(s, stamps=before) if before in clocks else s for before, s in pairs)
     if len(clocks) > 2 and series[0] is not clocks[0] and series[-1] is clocks[-1]:
         return _with_stamps(series[::-1])[::-1]
     # Further clocks after the last signal, or right after another, only restate the first.
