@@ -3,12 +3,15 @@
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 from myoforge.errors import InputError
+from myoforge.files import write_files
 from myoforge.firmware import FIRMWARE_DIR, read_sources
 from myoforge.host.board import Board
 from myoforge.host.link.header import messages_header
 from myoforge.host.link.messages import MAX_CHANNELS
+from myoforge.host.runtimes import runtime_of
 from myoforge.host.toolchain import TEMPLATES, Image, compiler_flags, link_image, port_sources
 from myoforge.quantize.compiler import CompiledModel
 from myoforge.quantize.generate import generate_pipeline
@@ -25,6 +28,7 @@ class Firmware:
     build_id: bytes
     """What the running image answers when it is greeted."""
     network: CompiledModel
+    model_hash: bytes
 
 
 def build_firmware(pipeline: Pipeline, board: Board, *, sanitize: bool = False) -> Firmware:
@@ -34,15 +38,29 @@ def build_firmware(pipeline: Pipeline, board: Board, *, sanitize: bool = False) 
             f"the run has {pipeline.front_end.channels} channels, and the firmware takes up to "
             f"{MAX_CHANNELS}"
         )
+    return runtime_of(board).build(pipeline, board, sanitize)
+
+
+def write_firmware(firmware: Firmware, folder: Path) -> list[Path]:
+    """Write the image in each form that its runtime has."""
+    files = runtime_of(firmware.board).files(firmware)
+    write_files(folder, files)
+    if firmware.board.spec.runtime == "native":
+        for name in files:
+            (folder / name).chmod(0o755)
+    return [folder / name for name in files]
+
+
+def build_from_c(pipeline: Pipeline, board: Board, sanitize: bool) -> Firmware:
+    """The build of every runtime whose firmware is the portable C."""
     generated = generate_pipeline(pipeline, cpu=board.spec.cpu, trace=True)
     sources = generated.files | {"mf_messages.h": messages_header()}
     for folder in _APPLICATION_FOLDERS:
         sources |= read_sources(FIRMWARE_DIR / folder)
     build_id = _build_id(board, sources)
     sources["mf_build.h"] = render(TEMPLATES, "mf_build.h.j2", build_id=build_id)
-    return Firmware(
-        board, link_image(board, sources, sanitize=sanitize), build_id, generated.network
-    )
+    image = link_image(board, sources, sanitize=sanitize)
+    return Firmware(board, image, build_id, generated.network, pipeline.model_hash)
 
 
 def _build_id(board: Board, sources: Mapping[str, str]) -> bytes:

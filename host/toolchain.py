@@ -18,6 +18,7 @@ from myoforge.firmware import FIRMWARE_DIR, read_sources
 from myoforge.host.board import Board, Memory
 from myoforge.host.tools import ARM_GCC, HOST_CC, Tool
 from myoforge.templating import render
+from myoforge.text import read_text
 
 TEMPLATES = Path(__file__).parent / "templates"
 
@@ -55,14 +56,22 @@ def port_sources(board: Board) -> dict[str, str]:
         sources["memory.ld"] = render(TEMPLATES, "memory.ld.j2", memory=board.spec.memory)
     for folder in board.source_folders:
         sources |= read_sources(folder)
-        sources |= {file.name: file.read_text("utf-8-sig") for file in sorted(folder.glob("*.ld"))}
+        sources |= {file.name: read_text(file) for file in sorted(folder.glob("*.ld"))}
     return sources
 
 
 def compiler_flags(board: Board) -> list[str]:
     spec = board.spec
     target = [f"-mcpu={spec.cpu}", "-mthumb"] if spec.runtime == "cortex-m" else []
-    defines = [f"-D{name}={value}" for name, value in spec.defines.items()]
+    values = {
+        "MF_CLOCK_HZ": spec.clock_hz,
+        "MF_LINK_BAUD": spec.link_baud,
+        "MF_HCI_BAUD": spec.hci_baud,
+        "MF_ANALOG_INPUTS": spec.analog_inputs,
+        "MF_STORAGE_START": spec.memory and spec.memory.storage_start,
+        "MF_STORAGE_BANK_BYTES": spec.memory and spec.memory.storage_bank_bytes,
+    } | spec.defines
+    defines = [f"-D{name}={value}" for name, value in values.items() if value is not None]
     return [*_FLAGS, *target, *defines, *spec.compiler_flags]
 
 

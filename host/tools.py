@@ -50,6 +50,8 @@ class Tool:
                 timeout=timeout_s,
                 check=False,
             )
+        except OSError as error:
+            raise ToolError(f"cannot run {self.program}: {error.strerror}") from None
         except subprocess.TimeoutExpired:
             raise ToolError(f"{self.program} did not finish in {timeout_s:g} s") from None
 
@@ -62,5 +64,6 @@ ARM_GCC = Tool(
     "brew install --cask gcc-arm-embedded",
 )
 QEMU = Tool("qemu-system-arm", "emulated boards", "qemu-system-arm", "brew install qemu")
+DFU_UTIL = Tool("dfu-util", "flashing over USB", "dfu-util", "brew install dfu-util")
 
-TOOLS = (HOST_CC, ARM_GCC, QEMU)
+TOOLS = (HOST_CC, ARM_GCC, QEMU, DFU_UTIL)

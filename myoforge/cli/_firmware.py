@@ -1,0 +1,53 @@
+"""What `build` and `flash` share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from myoforge.cli._output import say, warn
+
+if TYPE_CHECKING:
+    from myoforge.host.build import Firmware
+
+
+def build_run(run: Path, board_name: str) -> "Firmware":
+    from myoforge.host.board import load_board
+    from myoforge.host.build import build_firmware
+    from myoforge.quantize.pipeline import load_pipeline
+    from myoforge.run import open_run
+
+    board = load_board(board_name)
+    pipeline = load_pipeline(open_run(run))
+    channels, inputs = pipeline.front_end.channels, board.spec.analog_inputs
+    if inputs is not None and channels > inputs:
+        warn(
+            f"the run has {channels} channels and {board.name} has {inputs} analog inputs, so it "
+            "will take samples from the link alone"
+        )
+    return build_firmware(pipeline, board)
+
+
+def summary(firmware: "Firmware") -> dict[str, object]:
+    memory = firmware.board.spec.memory
+    return {
+        "board": firmware.board.name,
+        "build_id": firmware.build_id.hex(),
+        "model_hash": firmware.model_hash.hex(),
+        "flash_bytes": firmware.image.flash_bytes,
+        "ram_bytes": firmware.image.ram_bytes,
+        "flash_available_bytes": memory and memory.flash_bytes,
+        "ram_available_bytes": memory and memory.ram_bytes,
+    }
+
+
+def print_summary(firmware: "Firmware") -> None:
+    image, memory = firmware.image, firmware.board.spec.memory
+    say(f"board     {firmware.board.name}")
+    say(f"build ID  {firmware.build_id.hex()}")
+    if memory and image.flash_bytes and image.ram_bytes:
+        say(f"flash     {_share(image.flash_bytes, memory.flash_bytes)}")
+        stack = f"with {memory.stack_bytes:,} for the stack"
+        say(f"RAM       {_share(image.ram_bytes, memory.ram_bytes)}, {stack}")
+
+
+def _share(used: int, available: int) -> str:
+    return f"{used:,} of {available:,} bytes ({used / available:.1%})"

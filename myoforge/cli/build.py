@@ -1,0 +1,36 @@
+"""myoforge build"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from myoforge.cli._firmware import build_run, print_summary, summary
+from myoforge.cli._options import BoardOption, JsonOption, RunArgument
+from myoforge.cli._output import print_json, say
+
+
+def command(
+    run: RunArgument,
+    board: BoardOption = "qemu-m4",
+    out: Annotated[
+        Path | None, typer.Option(help="The folder to write to.  [default: RUN/build/BOARD]")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Build a run's firmware for a board as ELF, HEX and BIN, and show its flash and RAM.
+
+    The same run, board and compiler give the same bytes.
+
+    Example: myoforge build run --board feather-stm32f405
+    """
+    from myoforge.host.build import write_firmware
+
+    firmware = build_run(run, board)
+    files = write_firmware(firmware, out or run / "build" / firmware.board.name)
+    if as_json:
+        print_json(summary(firmware) | {"files": [str(file) for file in files]})
+        return
+    print_summary(firmware)
+    for file in files:
+        say(f"wrote     {file}")
