@@ -7,6 +7,7 @@
 
 #define FIRST_RETRY_MS 250u
 #define LONGEST_RETRY_MS 2000u
+#define RETRIES_A_FILLER 3u
 #define COMMAND_TIMEOUT_MS 5000u
 #define CHECK_INTERVAL_MS 2000u
 #define CREDIT_TIMEOUT_MS 35000u /* past the longest supervision time-out */
@@ -57,7 +58,7 @@ static struct {
     struct {
         uint8_t handle[2], end_reason;
     } link;
-    uint32_t command_ms, credit_ms, retry_ms;
+    uint32_t command_ms, credit_ms, retry_ms, retries;
     size_t fragment_bytes, credits, in_flight;
 } hci;
 
@@ -104,14 +105,16 @@ static void restart(void) {
     send(RESET);
 }
 
-/* A controller that was left in mid-packet took the last Reset for data: finish that packet.
- * One that is slow to reset gets longer each time. */
+/* A controller that is slow to reset gets longer each time. One that was left in mid-packet takes
+ * a Reset for data, so zeros finish that packet; not always, for others drop what follows zeros. */
 static void retry_reset(void) {
     static const uint8_t filler[MF_H4_MAX_HEADER + MF_HCI_MAX_FRAGMENT];
     if (mf_hal_uart_room(MF_UART_HCI) < sizeof filler + MF_H4_MAX_HEADER) {
         return; /* the line is held up, and the earlier tries are still in it */
     }
-    mf_hal_uart_write(MF_UART_HCI, filler, sizeof filler);
+    if (++hci.retries % RETRIES_A_FILLER == 0) {
+        mf_hal_uart_write(MF_UART_HCI, filler, sizeof filler);
+    }
     hci.retry_ms = (uint32_t)mf_smaller(2 * hci.retry_ms, LONGEST_RETRY_MS);
     restart();
 }

@@ -8,6 +8,7 @@ from bluetooth_sig.gatt.characteristics.torque import TorqueCharacteristic
 from bumble import att, core
 
 from myoforge.host.ble import uuids
+from myoforge.host.link.framing import MAX_PAYLOAD, Frame
 from tests.ble.bench import (
     ATT,
     BUILD_ID,
@@ -186,3 +187,13 @@ def test_torque_and_stream_share_a_slow_link(bench):
         bench.report_packets(1)
         bench.run()
     assert [pdu[1] == TORQUE for pdu in bench.take()] == [True, False] * 5
+
+
+def test_a_frame_of_every_size_passes_both_ways_at_the_default_mtu(bench):
+    bench.subscribe()
+    for size in range(MAX_PAYLOAD + 1):
+        frame = Frame(1, size, bytes(range(size))).encode()
+        for start in range(0, len(frame), 20):
+            bench.send(ATT, b"\x52\x17\x00" + frame[start : start + 20])
+        assert bench.write(bench.read())
+        assert b"".join(bench.notified()) == frame

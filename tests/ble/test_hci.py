@@ -67,7 +67,7 @@ def test_a_controller_may_start_late(bench, line):
 def test_a_controller_left_in_mid_packet_is_brought_out_of_it(bench):
     bench._parser.feed_data(struct.pack("<BHH", 2, HANDLE, 107))
     bench.le_buffers = (251, 4)
-    bench.start().run(1)
+    bench.start().run(2)
     assert bench.ready
 
 
