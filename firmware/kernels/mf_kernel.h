@@ -18,14 +18,15 @@
 #define MF_BYTES memcpy
 #endif
 
-/* Most arguments of these functions are constants, which inlining folds away. */
-#if defined(__GNUC__) && defined(__OPTIMIZE__)
+/* Most arguments of these functions are constants, which inlining and unrolling fold away. Under a
+ * sanitizer that would only slow the build. */
+#if defined(__GNUC__) && defined(__OPTIMIZE__) && !defined(__SANITIZE_ADDRESS__)
 #define MF_INLINE static inline __attribute__((always_inline))
 #else
 #define MF_INLINE static inline
 #endif
 
-#if defined(__GNUC__) && __GNUC__ >= 8
+#if defined(__GNUC__) && __GNUC__ >= 8 && !defined(__SANITIZE_ADDRESS__)
 #define MF_PRAGMA(text) _Pragma(#text)
 #define MF_UNROLL(times) MF_PRAGMA(GCC unroll times)
 #else

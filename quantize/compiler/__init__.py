@@ -9,13 +9,14 @@ from myoforge.quantize.compiler.graph import Graph
 from myoforge.quantize.compiler.operation import DenseRounding
 from myoforge.quantize.compiler.passes import simplify, with_output_copy
 from myoforge.quantize.compiler.reader import read_graph
+from myoforge.quantize.compiler.source import kernel_headers
 from myoforge.quantize.compiler.streaming import Stream, count_macs, needed_rows, plan_stream
 
 __all__ = ["CompiledModel", "DenseRounding", "compile_model"]
 
 MAX_HOP = 1 << 20
 
-_NAME = re.compile(r"(?!mf(_|$))[a-z][a-z0-9_]{0,47}", re.ASCII | re.IGNORECASE)
+_NAME = re.compile(r"[a-z][a-z0-9_]{0,47}", re.ASCII | re.IGNORECASE)
 _SYSTEM_HEADERS = ("arm_mve", "features", "stdbool", "stddef", "stdint", "stdio", "string")
 
 
@@ -54,10 +55,12 @@ def compile_model(
     With `trace`, the code reports what each layer writes to NAME_trace, which the caller defines.
     LiteRT and TensorFlow Lite Micro round dense layers differently: `dense_rounding` picks one.
     """
-    if not _NAME.fullmatch(name) or name.lower() in _SYSTEM_HEADERS:
+    if name.lower() in _SYSTEM_HEADERS or f"{name.lower()}.h" in kernel_headers():
+        raise InputError(f"{name!r} cannot name a model: a C header has that name")
+    if not _NAME.fullmatch(name):
         raise InputError(
             f"{name!r} cannot name a model: use up to 48 letters, digits and underscores, "
-            "starting with a letter, and neither the prefix mf_ nor a C header's name"
+            "starting with a letter"
         )
     graph = simplify(read_graph(tflite, dense_rounding))
     stream = None

@@ -86,6 +86,10 @@ class Source:
         return {name: (_KERNELS / name).read_text("utf-8") for name in sorted(self.headers)}
 
 
+def kernel_headers() -> set[str]:
+    return {file.name for file in _KERNELS.iterdir() if file.name.endswith(".h")}
+
+
 def _literal(value: int) -> str:
     return "INT32_MIN" if value == INT32_MIN else str(value)
 
