@@ -1,0 +1,1 @@
+"""Results for factory systems, in the Open Protocol of tightening tools."""

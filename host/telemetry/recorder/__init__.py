@@ -1,0 +1,1 @@
+"""Making training recordings: samples, with a reference torque or prompted labels."""

@@ -1,0 +1,48 @@
+"""What a virtual wrench plays, and limits that suit it."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.signal import find_peaks
+
+from myoforge.quantize.decision import Quantity
+from myoforge.quantize.front_end.chain import Samples
+from myoforge.quantize.pipeline import Pipeline
+from myoforge.recordings.units import NEWTON_METRE
+
+_REST_S = 1.5
+_TOLERANCE = 0.2
+_SURVEYED_HOPS = 3000
+
+
+def join_clips(pipeline: Pipeline, clips: Sequence[Samples]) -> Samples:
+    """Clips end to end. For a quantity, their calmest window is repeated as a rest after each."""
+    if not isinstance(pipeline.decision, Quantity):
+        return np.concatenate(clips)
+    window = pipeline.window_samples
+    calmest = []
+    for clip in clips:
+        values = pipeline.run(clip).value
+        end = pipeline.hop_ends(len(clip))[values.argmin()] + 1
+        calmest.append((values.min(), clip[end - window : end]))
+    _, rest = min(calmest, key=lambda each: each[0])
+    repeats = 1 + math.ceil(_REST_S * pipeline.front_end.rate_hz / window)
+    return np.concatenate([part for clip in clips for part in (clip, *[rest] * repeats)])
+
+
+def fitting_limits(pipeline: Pipeline, samples: Samples) -> dict[str, float]:
+    """Settings whose target is the samples' median peak; none for a model that is not of torque."""
+    decision = pipeline.decision
+    if not isinstance(decision, Quantity) or decision.unit != NEWTON_METRE:
+        return {}
+    surveyed = samples[: pipeline.window_samples + _SURVEYED_HOPS * pipeline.hop_samples]
+    torques_nm = decision.to_units(pipeline.run(surveyed).value)
+    peaks_nm = torques_nm[find_peaks(torques_nm, height=0.01, prominence=decision.span / 8)[0]]
+    typical_nm = np.quantile(peaks_nm, 0.5, method="higher") if len(peaks_nm) else decision.span / 2
+    target_nm = float(f"{typical_nm:.2g}")
+    return {
+        "low_nm": float(f"{target_nm * (1 - _TOLERANCE):.2g}"),
+        "target_nm": target_nm,
+        "high_nm": float(f"{target_nm * (1 + _TOLERANCE):.2g}"),
+    }

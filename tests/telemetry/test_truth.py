@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+
+from myoforge.host.telemetry.armbands import Block
+from myoforge.host.telemetry.recorder.sensor import LineFormat, TorqueSensor
+from myoforge.host.telemetry.recorder.truth import PromptedLabels, ReferenceTorque, schedule
+
+
+@pytest.mark.parametrize(
+    ("line", "options", "torque_nm"),
+    [
+        ("12.5", {}, 12.5),
+        ("-.5", {}, -0.5),
+        ("+0012.50 N·m", {"unit": "lbf ft"}, 12.5),
+        ("ST,GS,-  12.5 Nm", {}, -12.5),
+        ("CH1 T=1.25E+01", {}, 12.5),
+        ("12.5Ncm", {}, 0.125),
+        ("10 lbf ft CW", {}, 13.5582),
+        ("10 in-lb", {}, 1.12985),
+        ("100", {"unit": "kgf·cm"}, 9.80665),
+        ("12,5 Nm", {"decimal_comma": True}, 12.5),
+        ("5120,12.5,21", {"field": 2}, 12.5),
+        ("5120 -12.5", {"field": 2}, -12.5),
+        ("7;12,5", {"field": 2, "decimal_comma": True}, 12.5),
+        ("2.0 kg", {"scale": -2.5}, -5),
+    ],
+)
+def test_a_sensors_line(line, options, torque_nm):
+    assert LineFormat(**options).torque_nm(line) == pytest.approx(torque_nm, rel=1e-5)
+
+
+@pytest.mark.parametrize("line", ["OL", "12,5", "1 2", "12.34.56", "2.0 kg", "9.9E+37", "v1.2 ok"])
+def test_a_doubtful_line_gives_no_torque(line):
+    with pytest.raises(ValueError, match=r"numbers|unit|overload"):
+        LineFormat().torque_nm(line)
+
+
+def block(first_index, arrived_s=0.0, count=10):
+    return Block(first_index, np.zeros((count, 1), np.int16), arrived_s)
+
+
+@pytest.mark.parametrize("drift", [0, 1e-4, -1e-4])
+def test_torque_stays_aligned_despite_late_blocks_and_drifting_clocks(drift):
+    """The sensor reads the time, so each cell should be the moment when its sample was taken."""
+    sensor = TorqueSensor(None, LineFormat(), None)
+    truth, random = ReferenceTorque(sensor), np.random.default_rng(0)
+    taken_s = 50 + np.arange(120_000) / 200 * (1 + drift)
+    for first in range(0, len(taken_s), 10):
+        truth.hear(block(first, taken_s[first + 9] + random.uniform(0, 0.04)), 200)
+    sensor._readings.extend((time_s, time_s) for time_s in np.arange(640, 660, 0.03))
+    cells = truth.cells([block(first)], 200)
+    assert [float(cell) for (cell,) in cells] == pytest.approx(taken_s[-10:], abs=0.003)
+
+
+def test_the_torque_is_blank_where_the_sensor_was_silent():
+    sensor = TorqueSensor(None, LineFormat(), None)
+    sensor._readings.extend([(1.0, 10), (1.2, 20), (2.0, 30), (2.1, 40)])
+    torques_nm = sensor.torques_nm(np.array([0.9, 1.1, 1.5, 2.05, 2.2]))
+    assert torques_nm == pytest.approx([np.nan, 15, np.nan, 35, np.nan], nan_ok=True)
+
+
+def test_a_prompt_starts_again_after_an_interruption():
+    shown = []
+    truth = PromptedLabels(schedule(["fist"], 1, hold_s=1, rest_s=1), shown.append)
+    cells = truth.cells([block(0), block(10, count=9), block(40, count=50)], 10)
+    assert [prompt.label for prompt in shown] == ["rest", "fist", "fist"]
+    labels = [label for label, _ in cells]
+    assert labels == [""] * 7 + ["rest"] * 3 + [""] * 7 + ["fist"] * 2 + [""] * 7 + ["fist"] * 3
+    assert truth.finished
