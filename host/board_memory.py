@@ -1,7 +1,6 @@
 """The file that holds an emulated board's flash, its ADC's recording and its switches."""
 
 import ctypes
-import fcntl
 import mmap
 import secrets
 from contextlib import ExitStack
@@ -10,6 +9,7 @@ from enum import IntEnum
 from pathlib import Path
 
 import numpy as np
+from filelock import FileLock, Timeout
 from numpy.typing import NDArray
 
 from myoforge.errors import InputError
@@ -95,10 +95,10 @@ class BoardMemory:
         with ExitStack() as stack:
             try:
                 folder.mkdir(parents=True, exist_ok=True)
+                stack.enter_context(FileLock(f"{self.path}.lock", timeout=0, thread_local=False))
                 self.path.touch(0o600)  # it holds the device's key
                 file = stack.enter_context(self.path.open("r+b"))
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
+            except Timeout:
                 raise InputError(f"another emulated board is running on {folder}") from None
             except OSError as error:
                 raise InputError(

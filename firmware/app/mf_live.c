@@ -51,7 +51,7 @@ void mf_live_sample(uint32_t index, const int16_t *sample) {
     block.first_index = index - block_samples;
     memcpy(block.counts[block_samples++], sample, SAMPLE_BYTES);
     if (block_samples == FITTING_SAMPLES ||
-        block_samples >= MF_RATE_MILLIHZ / (1000 * BLOCKS_A_SECOND)) {
+        block_samples * BLOCKS_A_SECOND * 1000 >= MF_RATE_MILLIHZ) {
         mf_live_flush_samples();
     }
 }

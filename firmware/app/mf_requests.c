@@ -15,13 +15,13 @@
 
 #define LAST_WORDS_MS 100u
 
-typedef enum { ANYONE, KEY_HOLDER, WIRE_ONLY } access;
+typedef enum { ANYONE, KEY_HOLDER, WIRE_ONLY } permission;
 
 /* A handler replies and returns MF_ACCEPTED, or returns why it will not. */
 typedef struct {
     uint8_t type;
     uint8_t size;
-    access needs;
+    permission needs;
     mf_refusal (*handle)(mf_peer *peer, const mf_frame *request);
 } handler;
 
@@ -56,6 +56,7 @@ static mf_refusal hello(mf_peer *peer, const mf_frame *request) {
         .hop_samples = MF_HOP_SAMPLES,
         .classes = MF_CLASSES,
         .decimals = MF_DECIMALS,
+        .by_wire = peer->trusted,
     };
     mf_hal_device_id(info.device_id);
     return reply(peer, request, MF_MSG_INFO, &info, sizeof info);

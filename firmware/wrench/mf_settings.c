@@ -8,7 +8,8 @@
 #define MAX_TIME_MS 5000
 #define FLOAT_INFINITY 0x7F800000u /* the bits of every negative float are higher still */
 
-static const mf_settings_msg defaults = {.min_duration_ms = 150, .release_ms = 300, .flat_ms = 200};
+static const mf_settings_msg defaults = {
+    .min_duration_ms = 150, .release_ms = 300, .flat_ms = 200, .flat_counts = 1};
 
 static mf_settings_msg current;
 static bool saved;

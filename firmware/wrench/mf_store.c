@@ -13,7 +13,7 @@
 #define BLANK 0xFFFFFFFFu
 #define NO_SLOT 0xFFFFu
 #define WRITE_ATTEMPTS 3
-#define ERASE_ATTEMPTS 3 /* in one boot, for each may stall the core */
+#define ERASE_ATTEMPTS 3 /* in a row, and then no more until a reset: each stalls the core */
 
 /* The same in every format version. */
 typedef struct {
@@ -171,6 +171,7 @@ static bool change_bank(void) {
         store.failed_erases++;
         return false;
     }
+    store.failed_erases = 0;
     mount(spare_bank(), fresh.generation);
     return true;
 }

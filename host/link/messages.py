@@ -156,6 +156,8 @@ class Info(Message):
     classes: U16
     """0 for a model of a quantity."""
     decimals: I8
+    by_wire: U8 = 0
+    """1 if the device trusts this connection."""
 
 
 @message(0x43)

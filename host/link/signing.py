@@ -26,7 +26,9 @@ class Signer:
         """The request as it goes by radio: as it is, if anyone may make it."""
         if isinstance(request, READS):
             return request
+        return self.wrap(request.layout.code, request.pack())
+
+    def wrap(self, code: int, payload: bytes) -> Signed:
         self._counter += 1
-        blank = Signed(b"", self._nonce, self._counter, request.layout.code, request.pack())
-        covered = blank.pack()[_MAC_BYTES:]
-        return replace(blank, mac=hmac.digest(self._key, covered, "sha256"))
+        blank = Signed(b"", self._nonce, self._counter, code, payload)
+        return replace(blank, mac=hmac.digest(self._key, blank.pack()[_MAC_BYTES:], "sha256"))

@@ -1,12 +1,20 @@
 """The messages of a wrench or an armband at work. Torques are in mN·m."""
 
 from enum import IntEnum, IntFlag
+from typing import NoReturn
 
+from myoforge.errors import DeviceError
 from myoforge.host.link.messages import GetChallenge, GetClassName, GetModel, Hello
 from myoforge.host.link.wire import F32, I16, I32, U8, U16, U32, U64, Bytes8, Message, Rest, message
 
 UNKNOWN = 0x7FFF_FFFF
 """In place of an estimate, a torque or an age."""
+
+
+class _Reported(IntEnum):
+    @classmethod
+    def _missing_(cls, value: object) -> NoReturn:
+        raise DeviceError(f"the device reports {cls.__name__} {value}: upgrade myoforge to read it")
 
 
 class Role(IntEnum):
@@ -21,7 +29,7 @@ class Source(IntEnum):
     LINK = 1
 
 
-class Signal(IntEnum):
+class Signal(_Reported):
     """Why estimates are unknown, unless it is GOOD."""
 
     GOOD = 0
@@ -35,7 +43,7 @@ class Signal(IntEnum):
     """A wrench length is set, but not the length that the model was trained with."""
 
 
-class StoreState(IntEnum):
+class StoreState(_Reported):
     OK = 0
     FULL = 1
     FAULT = 2
@@ -43,14 +51,14 @@ class StoreState(IntEnum):
     """Later firmware wrote the store, which is left as it is."""
 
 
-class Verdict(IntEnum):
+class Verdict(_Reported):
     OK = 1
     LOW = 2
     HIGH = 3
     UNCERTAIN = 4
 
 
-class ResetCause(IntEnum):
+class ResetCause(_Reported):
     """As in hal.h."""
 
     UNKNOWN = 0

@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from myoforge.errors import DeviceError, InputError
 from myoforge.host.link import messages as core
@@ -83,6 +83,8 @@ class Wrench:
 
     def set_key(self, key: bytes | None) -> None:
         """By wire only. None removes the key, after which nothing can be changed by radio."""
+        if not self.info.by_wire:
+            raise InputError("a key is set only by wire, for by radio anyone could overhear it")
         if key is not None and (len(key) != KEY_BYTES or not any(key)):
             raise InputError(f"a key has {KEY_BYTES} bytes, not all of them 0")
         self._request(core.SetKey(key or bytes(KEY_BYTES), secrets.token_bytes(16)), core.Done)
@@ -105,9 +107,9 @@ class Wrench:
         """
         received: list[Message] = []
         if time.monotonic() >= self._heartbeat_due:
-            status = self._request(messages.Subscribe(self._topics), messages.Status)
+            received = self.device.events()
+            received.append(self._request(messages.Subscribe(self._topics), messages.Status))
             self._heartbeat_due = time.monotonic() + _HEARTBEAT_S
-            received = [*self.device.events(), status]
         wait_s = 0 if received or self._newest > self._delivered else min(timeout_s, _HEARTBEAT_S)
         received = received or self.device.events(wait_s)
         events = [event for message in received if (event := self._event(message))]
@@ -193,7 +195,7 @@ class Wrench:
                 "target is a torque, state its unit in the recipe and train again"
             )
 
-    def _to_counts(self, values: ArrayLike) -> np.ndarray:
+    def _to_counts(self, values: ArrayLike) -> NDArray[np.int16]:
         counts = np.round(np.asarray(values, np.float64) * self.model.counts_per_unit)
         return np.asarray(np.clip(counts, _INT16.min, _INT16.max), "<i2")
 

@@ -35,7 +35,7 @@ class Settings(Schema):
     """A tightening ends after this long at rest."""
     flat_ms: int = Field(200, ge=0, le=5000)
     """A channel that stands still this long is flat; 0 turns the check off."""
-    flat_counts: int = Field(0, ge=0, le=10_000)
+    flat_counts: int = Field(1, ge=0, le=10_000)
     """How far a channel that stands still may move, from peak to peak."""
     adc_scale: float | None = Field(None, ge=1e-12, le=1e6)
     """Units of the training recordings in one count of the ADC."""
@@ -52,7 +52,7 @@ class Settings(Schema):
         if low and target and not low <= target <= high:
             raise ValueError(
                 f"the target, {self.target_nm:g}, is outside the limits, "
-                f"{self.low_nm:g} to {self.high_nm:g}"
+                f"{self.low_nm:g} to {self.high_nm:g}: change it too"
             )
         if (low or target) and _milli(self.threshold_nm) >= (low or target):
             raise ValueError("the threshold must be under the low limit and the target")

@@ -1,0 +1,145 @@
+"""`myoforge configure`."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from myoforge.cli import _link_options as link
+from myoforge.cli._options import JsonOption
+from myoforge.cli._output import note
+from myoforge.errors import CheckError, InputError
+
+if TYPE_CHECKING:
+    from myoforge.host.link.transport import Transport
+    from myoforge.host.wrench import Wrench
+
+
+def command(
+    port: Annotated[
+        str | None, typer.Option("--port", metavar="PORT", help="A serial port or URL.")
+    ] = None,
+    ble: Annotated[
+        str | None, typer.Option("--ble", metavar="NAME", help="A name, an address, or `any`.")
+    ] = None,
+    key: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The key, to change anything by radio.")
+    ] = None,
+    low: Annotated[float | None, typer.Option(help="The low limit, in N·m.")] = None,
+    target: Annotated[float | None, typer.Option(help="The signal comes on here, in N·m.")] = None,
+    high: Annotated[float | None, typer.Option(help="The high limit, in N·m.")] = None,
+    job: Annotated[int | None, typer.Option(help="A number that each result carries.")] = None,
+    length: Annotated[int | None, typer.Option(help="The wrench's length, in mm.")] = None,
+    reference_length: Annotated[
+        int | None, typer.Option(help="The training wrench's, in mm, if the run lacks it.")
+    ] = None,
+    role: Annotated[
+        Literal["auto", "wrench", "armband"] | None,
+        typer.Option(help="An armband gives estimates, but no tightenings."),
+    ] = None,
+    source: Annotated[
+        Literal["adc", "link"] | None, typer.Option(help="Where the samples come from.")
+    ] = None,
+    threshold: Annotated[float | None, typer.Option(help="A pull starts here, in N·m.")] = None,
+    min_duration_ms: Annotated[int | None, typer.Option(help="A shorter pull is ignored.")] = None,
+    release_ms: Annotated[int | None, typer.Option(help="This much rest ends a pull.")] = None,
+    flat_ms: Annotated[int | None, typer.Option(help="A channel still this long is flat.")] = None,
+    flat_counts: Annotated[int | None, typer.Option(help="How far a flat one may move.")] = None,
+    adc_scale: Annotated[
+        float | None, typer.Option(help="Units of the training recordings in one ADC count.")
+    ] = None,
+    defaults: Annotated[
+        bool, typer.Option("--defaults", help="Put all other settings back to their defaults.")
+    ] = False,
+    new_key: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Make a key, and set it by wire.")
+    ] = None,
+    set_key: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Set a key that you have, by wire.")
+    ] = None,
+    remove_key: Annotated[
+        bool, typer.Option("--remove-key", help="Allow no more changes by radio.")
+    ] = False,
+    restart: Annotated[bool, typer.Option("--restart", help="Reset the device last.")] = False,
+    air: link.AirOption = None,
+    baud: link.BaudOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Show a device's state and settings, or change them. A torque or a length of 0 unsets it.
+
+    Example: myoforge configure --port /dev/ttyACM0 --low 18 --high 22 --length 300
+    """
+    from myoforge.cli._configure_view import show
+    from myoforge.host.wrench import Role, Settings, Source, Wrench, read_key
+
+    key_options = bool(new_key) + bool(set_key) + remove_key
+    if key_options > 1:
+        raise InputError("give just one of --new-key, --set-key and --remove-key")
+    if key_options and ble:
+        raise InputError("a key is set or removed only by wire: connect with --port")
+    optional = {
+        "low_nm": low,
+        "target_nm": target,
+        "high_nm": high,
+        "threshold_nm": threshold,
+        "length_mm": length,
+        "reference_length_mm": reference_length,
+        "adc_scale": adc_scale,
+    }
+    always_set = {
+        "role": Role[role.upper()] if role else None,
+        "source": Source[source.upper()] if source else None,
+        "job": job,
+        "min_duration_ms": min_duration_ms,
+        "release_ms": release_ms,
+        "flat_ms": flat_ms,
+        "flat_counts": flat_counts,
+    }
+    changes = Settings().model_dump() if defaults else {}
+    changes |= {name: value or None for name, value in optional.items() if value is not None}
+    changes |= {name: value for name, value in always_set.items() if value is not None}
+    own_key, given_key = (read_key(path) if path else None for path in (key, set_key))
+    with _connection(port, baud, ble, air) as transport, Wrench(transport, own_key) as wrench:
+        settings = wrench.configure(**changes) if changes else wrench.settings()
+        if new_key:
+            _make_key(wrench, new_key)
+        elif key_options:
+            wrench.set_key(given_key)
+        status = wrench.status()
+        show(wrench, settings, status, as_json=as_json)
+        if changes and not status.settings_saved:
+            raise CheckError("the device cannot save its settings: they last until its next reset")
+        if restart:
+            wrench.restart()
+
+
+@contextmanager
+def _connection(
+    port: str | None, baud: int | None, ble: str | None, air: str | None
+) -> "Iterator[Transport]":
+    from myoforge.host.ble.radio import open_radio
+    from myoforge.host.ble.transport import BleTransport
+    from myoforge.host.link.transport import DEFAULT_BAUD, SerialTransport
+
+    if port and not ble:
+        yield SerialTransport(port, baud or DEFAULT_BAUD)
+    elif ble and not port:
+        with open_radio(air) as radio:
+            yield BleTransport(radio, link.ble_target(ble))
+    else:
+        raise InputError("give one device, with --port or --ble; `myoforge emulate` makes one")
+
+
+def _make_key(wrench: "Wrench", file: Path) -> None:
+    """The file comes first, so that the device never has a key that nobody else holds."""
+    from myoforge.host.link.device import RefusedError
+    from myoforge.host.wrench import create_key
+
+    try:
+        wrench.set_key(create_key(file))
+    except RefusedError:
+        file.unlink()
+        raise
+    note(f"The key is in {file}. Whoever has it can change the device by radio.")

@@ -1,0 +1,141 @@
+"""By radio anyone may read, and only the key changes anything."""
+
+import ctypes
+import hmac
+import random
+from dataclasses import replace
+
+import pytest
+
+from myoforge.errors import InputError
+from myoforge.firmware import FIRMWARE_DIR
+from myoforge.host.link import messages
+from myoforge.host.link.device import RefusedError
+from myoforge.host.link.messages import Challenge, GetChallenge, Refusal, SetKey
+from myoforge.host.link.signing import Signer
+from myoforge.host.link.wire import FIRST_REPLY, MESSAGES, Message, unpack
+from myoforge.host.link.wrench_messages import READS
+from myoforge.host.tools import HOST_CC
+from myoforge.host.wrench import Settings, Tightening
+from tests.wrench.bench import KEY, collect, pulls, results_of
+
+CHANGE = Settings(job=5).to_message()
+
+
+def refusal(wrench, request):
+    """None if the request was carried out."""
+    try:
+        wrench.device.request(request, Message)
+    except RefusedError as error:
+        return error.reason
+    return None
+
+
+def signer_for(wrench, key=KEY):
+    return Signer(key, wrench.device.request(GetChallenge(), Challenge))
+
+
+@pytest.fixture
+def stranger(bench, wrench):
+    wrench.set_key(KEY)
+    return bench.by_radio()
+
+
+def test_hmac_agrees_with_python_at_every_length(tmp_path):
+    source, library = FIRMWARE_DIR / "link" / "mf_hmac.c", tmp_path / "hmac.so"
+    assert HOST_CC.run(["-shared", "-fPIC", str(source), "-o", str(library)]).returncode == 0
+    compute, rng = ctypes.CDLL(str(library)).mf_hmac, random.Random(0)
+    for size in range(300):
+        key, data, mac = rng.randbytes(32), rng.randbytes(size), ctypes.create_string_buffer(32)
+        compute(key, data, ctypes.c_size_t(size), mac)
+        assert mac.raw == hmac.digest(key, data, "sha256")
+
+
+def test_a_stranger_reads_all_and_changes_nothing(bench, wrench, stranger):
+    wrench.feed(pulls(20))
+    before = bench.memory.storage
+    assert collect(stranger, Tightening, 1)[0].torque_nm == 20
+    assert stranger.settings() == wrench.settings()
+    for code, kind in MESSAGES.items():
+        if code < FIRST_REPLY and kind not in (*READS, messages.Signed):
+            expected = Refusal.WIRE_ONLY if kind is SetKey else Refusal.NEEDS_KEY
+            assert refusal(stranger, unpack(code, bytes(kind.layout.fixed.size))) == expected, kind
+    assert bench.memory.storage == before
+
+
+def test_the_key_allows_the_work_by_radio(bench, wrench, stranger):
+    stranger.close()
+    holder = bench.by_radio(KEY)
+    assert holder.configure(job=9).job == 9
+    assert [result.job for result in results_of(holder, pulls(20))] == [9]
+    assert wrench.status().pending_results == 0
+
+
+def test_no_key_a_wrong_key_and_a_removed_key(bench, wrench):
+    holder = bench.by_radio(KEY)
+    for key, text in (
+        (None, "no key yet"),
+        (KEY[::-1], "not its key"),
+        (KEY, ""),
+        (None, "no key"),
+    ):
+        wrench.set_key(key)
+        if text:
+            with pytest.raises(RefusedError, match=text):
+                holder.configure(job=1)
+        else:
+            assert holder.configure(job=2).job == 2
+    assert not bench.power_cycle().status().has_key
+
+
+def test_the_key_never_goes_by_radio(stranger):
+    with pytest.raises(InputError, match="only by wire"):
+        stranger.set_key(KEY)
+    assert refusal(stranger, signer_for(stranger).sign(SetKey(KEY, bytes(16)))) == Refusal.WIRE_ONLY
+
+
+def test_every_byte_of_a_request_is_covered(stranger):
+    signed = signer_for(stranger).sign(CHANGE)
+    packed = signed.pack()
+    for at in range(len(packed)):
+        changed = packed[:at] + bytes([packed[at] ^ 2]) + packed[at + 1 :]
+        reason = refusal(stranger, unpack(signed.layout.code, changed))
+        assert reason in (Refusal.BAD_SIGNATURE, Refusal.STALE), at
+    longer = replace(signed, payload=signed.payload + b"\0")
+    assert refusal(stranger, longer) == Refusal.BAD_SIGNATURE
+    assert refusal(stranger, signed) is None
+
+
+def test_a_signature_counts_once_and_in_order(stranger):
+    signer = signer_for(stranger)
+    first, second = signer.sign(CHANGE), signer.sign(CHANGE)
+    assert [refusal(stranger, s) for s in (second, second, first)] == [None, *[Refusal.STALE] * 2]
+
+
+def test_the_blank_key_and_nonce_of_a_fresh_device_open_nothing(bench):
+    stranger = bench.by_radio()
+    signed = Signer(bytes(32), Challenge(bytes(16), 0)).sign(CHANGE)
+    assert refusal(stranger, signed) == Refusal.STALE
+
+
+@pytest.mark.parametrize("event", ["reconnection", "reset", "erase"])
+def test_an_unused_signature_does_not_outlast(bench, stranger, event):
+    signed = signer_for(stranger).sign(CHANGE)
+    stranger.close()
+    if event == "erase":
+        bench.memory.storage = b"\xff" * len(bench.memory.storage)
+    if event != "reconnection":
+        bench.power_cycle()
+    if event == "erase":
+        bench.wrench.set_key(KEY)
+    stranger = bench.by_radio()
+    assert refusal(stranger, signed) == Refusal.STALE
+    fresh = signer_for(stranger).sign(CHANGE)
+    assert (refusal(stranger, signed), refusal(stranger, fresh)) == (Refusal.STALE, None)
+
+
+def test_no_challenge_is_given_if_the_boot_could_not_be_counted(bench, stranger):
+    stranger.close()
+    bench.memory.break_storage()
+    assert bench.power_cycle().status().has_key
+    assert refusal(bench.by_radio(), GetChallenge()) == Refusal.STORAGE

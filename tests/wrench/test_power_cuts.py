@@ -1,0 +1,144 @@
+"""One shift of work, again and again, with the power cut at each write or erase in turn."""
+
+from dataclasses import dataclass, field, replace
+
+import pytest
+
+from myoforge.host.board_memory import Tear
+from myoforge.host.link.device import RefusedError
+from myoforge.host.link.wrench_messages import ResultFlag
+from myoforge.host.wrench import Source, StoreState, Wrench
+from tests.wrench.bench import KEY, Bench, SocketTransport, firmware, pulls, results_of
+
+BANK_BYTES = 1024  # 14 slots, and room for 7 results
+OTHER_KEY = KEY[::-1]
+ONE_PULL = pulls(20)
+
+
+class PowerCutError(Exception):
+    pass
+
+
+class CutTransport(SocketTransport):
+    """Passes on nothing that the board says after the cut."""
+
+    def __init__(self, bench, operation):
+        super().__init__(bench.link_port)
+        self.is_cut = lambda: bench.memory.storage_operations >= operation
+
+    def read(self, timeout_s):
+        data = super().read(min(timeout_s, 0.001))
+        if self.is_cut():
+            raise PowerCutError
+        return data
+
+
+@dataclass
+class Promises:
+    """What may be found after a cut. The step under way may or may not have taken effect."""
+
+    jobs: set = field(default_factory=lambda: {0})
+    keys: set = field(default_factory=lambda: {None})
+    seen: dict = field(default_factory=dict)
+    acknowledged: int = 0
+    acknowledging: int = 0
+    pulled: int = 0
+
+
+def shift(wrench, promises):
+    def set_job(job):
+        promises.jobs.add(job)
+        wrench.configure(source=Source.LINK, job=job)
+        promises.jobs = {job}
+
+    def set_key(key):
+        promises.keys.add(key)
+        wrench.set_key(key)
+        promises.keys = {key}
+
+    def tighten(count):
+        for _ in range(count):
+            promises.pulled += 1
+            wrench.feed(ONE_PULL)
+            promises.seen[promises.pulled] = next(wrench.pending(promises.pulled - 1))
+
+    def acknowledge(count):
+        for _ in range(count):
+            promises.acknowledging += 1
+            wrench.acknowledge(promises.seen[promises.acknowledging])
+            promises.acknowledged += 1
+        promises.seen |= {result.number: result for result in wrench.pending()}
+
+    set_job(1)
+    set_key(KEY)
+    tighten(3)
+    acknowledge(2)
+    tighten(8)  # the store fills, and two results wait in RAM
+    set_job(2)
+    acknowledge(9)
+    set_key(OTHER_KEY)
+    for job in range(3, 8):  # the bank changes with nothing in the queue
+        set_job(job)
+    tighten(1)
+
+
+def key_in_force(bench):
+    for key in (KEY, OTHER_KEY):
+        with bench.by_radio(key) as wrench:
+            try:
+                wrench.configure()
+            except RefusedError:
+                continue
+            return key
+    return None
+
+
+def check(bench, promises):
+    wrench = bench.power_cycle()
+    status, held = wrench.status(), {result.number: result for result in wrench.pending()}
+    assert status.store in (StoreState.OK, StoreState.FULL)
+    assert wrench.settings().job in promises.jobs
+    assert key_in_force(bench) in promises.keys
+    assert status.pending_results == len(held)
+    assert len(promises.seen) <= status.newest_result <= promises.pulled
+    assert all(number > promises.acknowledged for number in held)
+
+    missing = set(range(promises.acknowledging + 1, status.newest_result + 1)) - held.keys()
+    assert status.lost_results == len(missing)
+    for number, result in promises.seen.items():
+        if number in missing:
+            assert ResultFlag.UNSAVED in result.flags
+        elif number in held:
+            assert held[number] == replace(result, ended=None, flags=ResultFlag.NO_LIMITS)
+
+    results = results_of(bench.fed(), ONE_PULL)
+    assert [result.number for result in results] == [*held, status.newest_result + 1]
+    assert bench.memory.storage_misuses == 0
+
+
+def work_until_cut(bench, operation, tear):
+    """Returns whether the shift, which starts from a blank flash, reached that operation."""
+    promises = Promises()
+    operation += bench.memory.storage_operations
+    bench.wrench.close()
+    bench.memory.storage = b"\xff" * 2 * BANK_BYTES
+    bench.memory.cut_power_at(operation, tear)
+    bench.emulator.power_cycle()
+    try:
+        with Wrench(CutTransport(bench, operation), timeout_s=30) as wrench:
+            shift(wrench, promises)
+    except PowerCutError:
+        check(bench, promises)
+        return True
+    return False
+
+
+@pytest.mark.parametrize("tear", Tear, ids=lambda tear: tear.name.lower())
+def test_a_cut_at_every_operation_in_turn(tear):
+    with Bench(firmware(sanitize=False), BANK_BYTES) as bench:
+        operation = 1
+        while work_until_cut(bench, operation, tear):
+            operation += 1
+        generations = [bench.memory.storage[bank * BANK_BYTES + 8] for bank in (0, 1)]
+    assert operation > 50
+    assert min(generations) >= 2, "the shift must erase banks that were in use"
