@@ -1,5 +1,8 @@
 """From a Keras model to a fully int8 .tflite that takes the front end's frames as they are."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from ai_edge_litert.interpreter import Interpreter, OpResolverType
 from numpy.typing import NDArray
@@ -11,12 +14,29 @@ from myoforge.quantize.keras import Model, Tensor, keras, quietly, tf
 
 INPUT_RANGE = (-128 * INPUT_SCALE, 127 * INPUT_SCALE)
 
+Samples = list[list[NDArray[np.float32]]]
+"""For each window, the list of the graph's one input."""
+
 _NARROWEST_RANGE = 1e-3
 _Quantization = tuple[float, int]
 """A tensor's scale and zero point."""
 
 
-def convert(model: Model, windows: NDArray[np.float32]) -> bytes:
+def quantize_graph(graph: Any, samples: Samples) -> bytes:
+    """TensorFlow's own post-training quantization, which keeps the ranges of simulated int8."""
+    converter = tf.lite.TFLiteConverter.from_concrete_functions([graph])
+    converter.optimizations = [tf.lite.Optimize.DEFAULT]
+    converter.representative_dataset = lambda: iter(samples)
+    converter.target_spec.supported_ops = [tf.lite.OpsSet.TFLITE_BUILTINS_INT8]
+    converter.inference_input_type = converter.inference_output_type = tf.int8
+    return bytes(converter.convert())
+
+
+def convert(
+    model: Model,
+    windows: NDArray[np.float32],
+    quantize: Callable[[Any, Samples], bytes] = quantize_graph,
+) -> bytes:
     """Quantize weights and activations. `windows` are inputs that show the activations' ranges."""
     shape = (1, *model.input_shape[1:])
     # The converter takes the input's scale from the extremes that it sees.
@@ -34,12 +54,7 @@ def convert(model: Model, windows: NDArray[np.float32]) -> bytes:
     function = tf.function(pinned, autograph=False)
     with quietly():
         graph = function.get_concrete_function(tf.TensorSpec(shape, name="frames"))
-        converter = tf.lite.TFLiteConverter.from_concrete_functions([graph])
-        converter.optimizations = [tf.lite.Optimize.DEFAULT]
-        converter.representative_dataset = lambda: iter(samples)
-        converter.target_spec.supported_ops = [tf.lite.OpsSet.TFLITE_BUILTINS_INT8]
-        converter.inference_input_type = converter.inference_output_type = tf.int8
-        network = bytes(converter.convert())
+        network = quantize(graph, samples)
     _expect("input", _ends(network)[0], (INPUT_SCALE, 0))
     return network
 
@@ -56,9 +71,21 @@ def int8_decision(decision: Decision, network: bytes) -> Decision:
 def with_simulated_int8(model: Model, windows: NDArray[np.float32]) -> Model:
     """A copy that rounds as int8 will, for quantization-aware training."""
     import tensorflow_model_optimization as tfmot
+    from tensorflow_model_optimization.python.core.quantization.keras.default_8bit import (
+        default_8bit_quantize_configs as configs,
+    )
 
-    with quietly():
-        aware = tfmot.quantization.keras.quantize_model(model)
+    toolkit = tfmot.quantization.keras
+
+    def annotated(layer: Any) -> Any:
+        # An int8 pool keeps its input's scale. With one of its own, it would need a second layer.
+        pools = isinstance(layer, keras.layers.AveragePooling2D)
+        return toolkit.quantize_annotate_layer(
+            layer, configs.NoOpQuantizeConfig() if pools else None
+        )
+
+    with quietly(), toolkit.quantize_scope({"NoOpQuantizeConfig": configs.NoOpQuantizeConfig}):
+        aware = toolkit.quantize_apply(keras.models.clone_model(model, clone_function=annotated))
     # The toolkit starts each activation's range at -6 to 6 and moves it by a thousandth a step,
     # which would clip for the whole of a short fine-tuning. Start from the measured ranges.
     layers = {layer.name: layer for layer in model.layers}

@@ -8,8 +8,10 @@ from numpy.typing import NDArray
 
 from myoforge.errors import CheckError
 from myoforge.progress import Progress, no_progress
+from myoforge.quantize.decision import Bins
 from myoforge.quantize.keras import Model, Tensor, keras, tf
 from myoforge.recipe.learning import TrainingSpec
+from myoforge.train.network import predict
 from myoforge.train.objective import Objective
 from myoforge.train.windows import Examples, Values
 
@@ -46,7 +48,12 @@ def fit(
         inputs = examples.inputs(chosen)
         if augment:
             inputs = augment(inputs, random)
-        labels = objective.labels(examples.truth[chosen]).reshape(steps, spec.batch, -1)
+        labels = objective.labels(examples.truth[chosen])
+        if mix := objective.recipe.augment.mix:
+            shares = mix * random.random(len(labels), np.float32) ** 2
+            inputs = inputs + shares[:, None, None, None] * (inputs[::-1] - inputs)
+            labels = labels + shares[:, None] * (labels[::-1] - labels)
+        labels = labels.reshape(steps, spec.batch, -1)
         loss = descend(inputs.reshape(steps, *shape), labels, rates[start : start + steps])
         if not np.isfinite(loss):
             raise CheckError(f"training diverged at step {start}: lower training.learning_rate")
@@ -56,6 +63,12 @@ def fit(
         progress(task, start + steps, spec.steps)
     if averaged:
         logits.set_weights(mean)
+
+
+def validation_loss(logits: Model, objective: Objective, examples: Examples) -> float:
+    """What training minimises, on scored examples as they are."""
+    outputs = tf.split(predict(logits, examples), objective.branches, axis=1)
+    return float(_loss(objective, outputs, objective.labels(examples.truth)))
 
 
 def learning_rates(spec: TrainingSpec) -> NDArray[np.float32]:
@@ -114,4 +127,11 @@ def _loss(objective: Objective, outputs: list[Tensor], labels: Tensor) -> Tensor
         return tf.reduce_mean(tf.sqrt(tf.square(outputs[0] - labels) + _HUBER_KNEE**2))
     branches = zip(tf.split(labels, objective.branches, axis=1), outputs, strict=True)
     losses = [tf.nn.softmax_cross_entropy_with_logits(*branch) for branch in branches]
-    return tf.reduce_mean(tf.add_n(losses))
+    loss = tf.reduce_mean(tf.add_n(losses))
+    decision, weight = objective.decision, objective.recipe.training.distance_weight
+    if weight and isinstance(decision, Bins):
+        means = decision.to_units(np.concatenate(decision.means)) / decision.span
+        probabilities = tf.concat([tf.nn.softmax(output) for output in outputs], axis=1)
+        errors = (probabilities - labels) @ means.astype(np.float32)[:, None]
+        loss += weight * tf.reduce_mean(tf.abs(errors))
+    return loss

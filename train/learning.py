@@ -1,11 +1,9 @@
 """From a recipe and the training part of a fold to a float pipeline."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from myoforge.errors import InputError
 from myoforge.progress import Progress, no_progress
 from myoforge.quantize.decision import Classes, Decision
 from myoforge.quantize.front_end import FrontEnd, design_front_end
@@ -19,7 +17,13 @@ from myoforge.train.models import Shapes, architecture, model_options
 from myoforge.train.network import predict, with_softmax
 from myoforge.train.objective import Objective, make_objective
 from myoforge.train.splits import Fold, Part, validation_fold
-from myoforge.train.windows import Examples, Stretch, find_windows, make_examples
+from myoforge.train.windows import (
+    Examples,
+    Stretch,
+    make_examples,
+    reference_length,
+    scored_windows,
+)
 
 _MAX_CALIBRATION_WINDOWS = 20_000
 
@@ -50,10 +54,25 @@ class Learned:
         window, length_mm = self.recipe.window.samples, self.reference_length_mm
         return make_examples(self.front_end, stretches, window, length_mm, fixed_point=fixed_point)
 
+    def fit(
+        self, logits: Model, changes: Mapping[str, object], progress: Progress, task: str
+    ) -> None:
+        """Train a network on `examples` as the recipe says, but for `changes` to `[training]`."""
+        fit(
+            logits,
+            self.objective,
+            self.examples,
+            self.recipe.training.model_copy(update=changes),
+            seed=self.recipe.seed,
+            augment=Augmenter(self.recipe.augment, self.front_end, self.recipe.window_frames),
+            progress=progress,
+            task=task,
+        )
+
     def with_interval_of(self, other: "Learned", held_out: Part) -> "Learned":
         """With an interval that fits the errors of `other` on data that it has not seen."""
         assert not isinstance(other.decision, Classes)
-        examples = other.examples_of(scored_windows(held_out, self.recipe, "validation"))
+        examples = other.examples_of(scored_windows(held_out, self.recipe, "the validation"))
         examples = examples.scored().thinned(_MAX_CALIBRATION_WINDOWS)
         outputs = predict(other.model, examples)
         # The two may count in different decimals and be normalised to different wrenches.
@@ -87,25 +106,20 @@ def learn_part(
     """Train on `part`. The decision has no interval yet."""
     recipe = job.recipe
     learned, logits = untrained(job, part)
+
+    def fit_first(model: Model, steps: int) -> None:
+        learned.fit(model, {"steps": steps}, progress, f"{task}, first stage")
+
     if pretrain := architecture(recipe.model.name).pretrain:
-        pretrain(logits, learned.examples, recipe)
-    fit(
-        logits,
-        learned.objective,
-        learned.examples,
-        recipe.training,
-        seed=recipe.seed,
-        augment=Augmenter(recipe.augment, learned.front_end),
-        progress=progress,
-        task=task,
-    )
+        pretrain(logits, learned.examples, recipe, fit_first)
+    learned.fit(logits, {}, progress, task)
     return learned
 
 
 def untrained(job: Job, part: Part) -> tuple[Learned, Model]:
     """All but the weights fitted to `part`, and the same network without its softmax."""
     recipe = job.recipe
-    stretches = scored_windows(part, recipe, "training", hop=recipe.front_end.decimate)
+    stretches = scored_windows(part, recipe, "the training", hop=recipe.front_end.decimate)
     spans = [(piece, span) for piece in part for span in piece.recording.stretches()]
     front_end = design_front_end(
         recipe.front_end,
@@ -113,24 +127,12 @@ def untrained(job: Job, part: Part) -> tuple[Learned, Model]:
         [piece.recording.emg[span] for piece, span in spans],
         [piece.mask[span] for piece, span in spans],
     )
-    length_mm = None if job.classes else _reference_length_mm(recipe, part)
+    length_mm = None if job.classes else reference_length(part, recipe)
     examples = make_examples(front_end, stretches, recipe.window.samples, length_mm).scored()
     objective = make_objective(recipe, examples.truth, job.classes, job.unit, length_mm)
     logits = _build(objective, front_end)
     model = logits if objective.is_regression else with_softmax(logits)
     return Learned(front_end, objective, model, examples), logits
-
-
-def scored_windows(part: Part, recipe: Recipe, role: str, hop: int | None = None) -> list[Stretch]:
-    """The part's windows, of which at least one must have a truth."""
-    stretches = find_windows(part, recipe.window.samples, hop or recipe.window.hop)
-    if not any(np.isfinite(stretch.truth).any() for stretch in stretches):
-        samples = sum(int(piece.mask.sum()) for piece in part)
-        raise InputError(
-            f"the {role} data ({samples} samples) has no whole window of {recipe.window.samples} "
-            "samples with one label or a known target: record more, or shorten window.samples"
-        )
-    return stretches
 
 
 def _build(objective: Objective, front_end: FrontEnd) -> Model:
@@ -145,13 +147,3 @@ def _build(objective: Objective, front_end: FrontEnd) -> Model:
         objective.branches,
     )
     return architecture(recipe.model.name).build(shapes, model_options(recipe))
-
-
-def _reference_length_mm(recipe: Recipe, part: Part) -> int | None:
-    lengths = [piece.recording.wrench_length_mm for piece in part]
-    known = [length for length in lengths if length is not None]
-    if not known or not recipe.output.normalise_length:
-        return None
-    if not 1 <= max(known) < 2**16 - 1:
-        raise InputError(f"the longest wrench is {max(known):g} mm; give lengths in millimetres")
-    return round(max(known))

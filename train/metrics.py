@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Scores = dict[str, float]
-_Values = NDArray[np.floating]
+_Values = NDArray[np.floating] | NDArray[np.integer]
 
 
 def score(truth: _Values, estimates: _Values, class_count: int) -> Scores:
@@ -42,6 +42,15 @@ def mean_scores(folds: list[Scores]) -> Scores:
         combine = np.max if name == "max_error" else np.mean
         means[name] = float(combine(values)) if values else math.nan
     return means
+
+
+def main_metric(scores: Scores) -> str:
+    return "accuracy" if "accuracy" in scores else "mae"
+
+
+def shortfall(scores: Scores) -> float:
+    """What systems are ranked by, the lowest first."""
+    return 1 - scores["accuracy"] if "accuracy" in scores else scores["mae"]
 
 
 def _class_scores(counts: NDArray[np.int64]) -> Scores:

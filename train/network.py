@@ -34,15 +34,21 @@ def without_softmax(model: Model) -> Model:
     return keras.Model(model.input, logits, name="logits") if logits else model
 
 
+def copy_model(model: Model) -> Model:
+    copy = keras.models.clone_model(model)
+    copy.set_weights(model.get_weights())
+    return copy
+
+
 def predict(model: Model, examples: Examples) -> Values:
-    """The (windows, outputs) of a float network."""
+    """The (windows, outputs) of a float network, with its branches side by side."""
     shape = model.input_shape[1:]
     batch = max(1, _VALUES_AT_ONCE // math.prod(shape))
     outputs = [
         model(tf.reshape(examples.inputs(slice(at, at + batch)), (-1, *shape)), training=False)
         for at in range(0, len(examples), batch)
     ]
-    return np.concatenate(outputs)
+    return np.concatenate([np.hstack(tf.nest.flatten(each)) for each in outputs])
 
 
 def encode_model(model: Model) -> bytes:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +21,9 @@ from myoforge.recipe.learning import OutputSpec
 from myoforge.train.windows import Values
 
 _Floats = NDArray[np.float64]
+
+_BELL = np.array([NormalDist().inv_cdf((point + 0.5) / 9) for point in range(9)])
+"""Equally likely points of the standard normal distribution."""
 
 
 @dataclass(frozen=True)
@@ -49,10 +53,14 @@ class Objective:
             smoothing = self.recipe.training.label_smoothing
             one_hot = truth[:, None] == np.arange(decision.outputs)
             wanted = (1 - smoothing) * one_hot + smoothing / decision.outputs
+        elif width := self.recipe.output.soft_labels:
+            branches = [decision.to_units(np.array(means)) for means in decision.means]
+            wanted = np.hstack([_soft_labels(truth, means, width) for means in branches])
         else:
-            width = self.recipe.output.soft_labels
-            branches = bin_edges(self.recipe.output, *self.target_range)
-            wanted = np.hstack([_bin_labels(truth, edges, width) for edges in branches])
+            branches = list(bin_edges(self.recipe.output, *self.target_range))
+            wanted = np.hstack(
+                [np.eye(len(edges) - 1)[_bin_of(truth, edges)] for edges in branches]
+            )
         return np.asarray(wanted, np.float32)
 
 
@@ -115,11 +123,15 @@ def _bin_means(values: _Floats, edges: _Floats) -> _Floats:
     return np.where(counts > 0, sums / np.maximum(counts, 1), middles)
 
 
-def _bin_labels(truth: Values, edges: _Floats, width: float) -> NDArray[np.floating]:
-    bins = np.arange(len(edges) - 1, dtype=np.float32)
-    if not width:
-        return np.asarray(_bin_of(truth, edges)[:, None] == bins, np.float32)
-    position = np.clip((truth - edges[0]) / (edges[1] - edges[0]) - 0.5, -0.5, bins[-1] + 0.5)
-    squares = ((position[:, None].astype(np.float32) - bins) / width) ** 2
-    weights = np.exp(-0.5 * np.minimum(squares - squares.min(1, keepdims=True), 60))
-    return np.asarray(weights / weights.sum(1, keepdims=True))
+def _soft_labels(truth: Values, means: _Floats, width: float) -> _Floats:
+    """A bell over the bins whose weighted mean is the truth. It narrows towards either end, where
+    a cut-off bell would pull the estimate inwards, and a rest would never read as zero."""
+    bins = np.arange(len(means))
+    position = np.interp(truth, means, bins)
+    room = np.minimum(position, bins[-1] - position) / _BELL.max()
+    points = np.clip(position[:, None] + np.minimum(width, room)[:, None] * _BELL, 0, bins[-1])
+    below = np.minimum(points.astype(np.int64), len(means) - 2)
+    cells = (below + len(means) * np.arange(len(truth))[:, None]).ravel()
+    share, size = (points - below).ravel(), len(truth) * len(means)
+    weights = np.bincount(cells, 1 - share, size) + np.bincount(cells + 1, share, size)
+    return np.asarray(weights.reshape(len(truth), -1) / len(_BELL))

@@ -8,8 +8,6 @@ from myoforge.quantize.convert import convert, int8_decision, with_simulated_int
 from myoforge.quantize.decision import Decision
 from myoforge.quantize.keras import Model, keras
 from myoforge.run import INT8_DECISION, INT8_MODEL, Run, open_run, update_run
-from myoforge.train.augment import Augmenter
-from myoforge.train.fitting import fit
 from myoforge.train.learning import Learned
 from myoforge.train.models import architecture
 from myoforge.train.network import with_softmax, without_softmax
@@ -33,13 +31,17 @@ def quantize(
 
 
 def to_int8(
-    learned: Learned, *, aware: bool | None = None, progress: Progress = no_progress
+    learned: Learned,
+    *,
+    aware: bool | None = None,
+    range_windows: int = _RANGE_WINDOWS,
+    progress: Progress = no_progress,
 ) -> tuple[bytes, Decision]:
     """The .tflite, and the decision that reads its output."""
     if aware is None:
         aware = learned.recipe.training.quantization == "aware"
     model = _fine_tuned(learned, progress) if aware else learned.model
-    windows = learned.examples.thinned(_RANGE_WINDOWS).inputs(slice(None))
+    windows = learned.examples.thinned(range_windows).inputs(slice(None))
     network = (architecture(learned.recipe.model.name).convert or convert)(model, windows)
     return network, int8_decision(learned.decision, network)
 
@@ -55,22 +57,11 @@ def _fine_tuned(learned: Learned, progress: Progress) -> Model:
             f"{recipe.model.name} has a layer that cannot be trained with simulated int8, so "
             f"quantize it after training instead ({str(error).split('. ')[0]:.200})"
         ) from error
-    spec = recipe.training.model_copy(
-        update={
-            "steps": recipe.training.aware_steps,
-            "learning_rate": recipe.training.learning_rate * _AWARE_RATE_SHARE,
-            "schedule": "cosine",
-            "averaging": 0,
-        }
-    )
-    fit(
-        logits,
-        learned.objective,
-        learned.examples,
-        spec,
-        seed=recipe.seed + 1,
-        augment=Augmenter(recipe.augment, learned.front_end),
-        progress=progress,
-        task="fine-tuning for int8",
-    )
+    gently = {
+        "steps": recipe.training.aware_steps,
+        "learning_rate": recipe.training.learning_rate * _AWARE_RATE_SHARE,
+        "schedule": "cosine",
+        "averaging": 0,
+    }
+    learned.fit(logits, gently, progress, "fine-tuning for int8")
     return logits if learned.objective.is_regression else with_softmax(logits)

@@ -17,6 +17,7 @@ from myoforge.train.job import (
     prepare,
 )
 from myoforge.train.splits import Fold, groups, make_folds, whole
+from myoforge.train.windows import scored_windows
 
 
 def train(
@@ -39,10 +40,10 @@ def train(
     job, dataset = prepare(recipe, data, changes, progress, warn)
     chosen = choose_fold(dataset, job.recipe.split, fold, warn)
 
-    from myoforge.train.learning import learn, scored_windows
+    from myoforge.train.learning import learn
     from myoforge.train.storage import save_run
 
-    held_out = scored_windows(chosen.test, job.recipe, "held-out")
+    held_out = scored_windows(chosen.test, job.recipe, "the held-out")
     learned = learn(job, chosen, progress)
     return save_run(Path(out), learned, job.channels, held_out, replace=replace)
 

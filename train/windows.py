@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from myoforge.errors import InputError
 from myoforge.quantize.front_end import INPUT_SCALE, FrontEnd
+from myoforge.recipe import Recipe
 from myoforge.recordings import NO_LABEL, Recording
 from myoforge.train.splits import Part
 
@@ -48,6 +50,29 @@ def find_windows(part: Part, window: int, hop: int) -> list[Stretch]:
     return stretches
 
 
+def scored_windows(part: Part, recipe: Recipe, role: str, hop: int | None = None) -> list[Stretch]:
+    """The part's windows, of which at least one must have a truth."""
+    stretches = find_windows(part, recipe.window.samples, hop or recipe.window.hop)
+    if not any(np.isfinite(stretch.truth).any() for stretch in stretches):
+        samples = sum(int(piece.mask.sum()) for piece in part)
+        raise InputError(
+            f"{role} data ({samples} samples) has no whole window of {recipe.window.samples} "
+            "samples with one label or a known target: record more, or shorten window.samples"
+        )
+    return stretches
+
+
+def reference_length(part: Part, recipe: Recipe) -> int | None:
+    """The longest wrench in millimetres, if torque is to be normalised to it."""
+    lengths = [piece.recording.wrench_length_mm for piece in part]
+    known = [length for length in lengths if length is not None]
+    if not known or not recipe.output.normalise_length:
+        return None
+    if not 1 <= max(known) < 2**16 - 1:
+        raise InputError(f"the longest wrench is {max(known):g} mm; give lengths in millimetres")
+    return round(max(known))
+
+
 def hop_runs(stretches: list[Stretch], hop: int) -> Iterator[tuple[Stretch, slice]]:
     """Each unbroken run of windows, as a slice of its stretch's `ends`."""
     for stretch in stretches:
@@ -86,6 +111,16 @@ class Examples:
     def take(self, chosen: Indices | NDArray[np.bool_]) -> "Examples":
         return replace(
             self, ends=self.ends[chosen], truth=self.truth[chosen], lever=self.lever[chosen]
+        )
+
+    def joined(self, other: "Examples") -> "Examples":
+        """Both sets of examples, which must be from the fixed-point front end."""
+        return Examples(
+            np.asarray(np.concatenate([self.frames, other.frames]), np.int8),
+            self.window_frames,
+            np.concatenate([self.ends, other.ends + len(self.frames)]),
+            np.concatenate([self.truth, other.truth]),
+            np.concatenate([self.lever, other.lever]),
         )
 
     def scored(self) -> "Examples":

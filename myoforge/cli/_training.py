@@ -1,6 +1,7 @@
 """What the commands that train have in common: options, and tables of scores."""
 
 import math
+import shlex
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -14,6 +15,7 @@ from myoforge.errors import InputError
 if TYPE_CHECKING:
     from myoforge.run import Run
     from myoforge.train.job import Changes
+    from myoforge.train.workers import Workers
 
 RecipeArgument = Annotated[
     str, typer.Argument(metavar="RECIPE", help="A TOML file, or a name from `myoforge recipes`.")
@@ -35,7 +37,19 @@ SetOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a setting: window.hop=20. Repeatable."),
 ]
+FoldOption = Annotated[
+    int | None, typer.Option("--fold", help="Use this fold of the protocol, counted from 1.")
+]
+JobsOption = Annotated[
+    int | None,
+    typer.Option("--jobs", min=1, help="Local processes. By default one a core, up to 8."),
+]
+SchedulerOption = Annotated[
+    str | None,
+    typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead."),
+]
 
+_MOST_DEFAULT_JOBS = 8
 _HEADINGS = {
     "mae": "MAE",
     "max_error": "max error",
@@ -70,6 +84,14 @@ def changes_from(
     return Changes(settings=settings)
 
 
+def workers_from(jobs: int | None, scheduler: str | None) -> "Workers":
+    from joblib import cpu_count
+
+    from myoforge.train.workers import Workers
+
+    return Workers(jobs or min(cpu_count(), _MOST_DEFAULT_JOBS), scheduler)
+
+
 def heading(metric: str) -> str:
     return _HEADINGS.get(metric, metric.replace("_", " "))
 
@@ -92,6 +114,12 @@ def print_scores(rows: Mapping[str, Mapping[str, float]]) -> None:
 def run_summary(run: "Run") -> dict[str, object]:
     """What --json prints of a run."""
     return {"run": str(run.path), "simulated": run.manifest.simulated, **run.manifest.scores}
+
+
+def next_step(run: "Run") -> str:
+    path = shlex.quote(str(run.path))
+    quantized = "int8" in run.manifest.scores
+    return "Next: myoforge " + (f"hil {path} --board qemu-m4" if quantized else f"quantize {path}")
 
 
 def print_run(run: "Run") -> None:

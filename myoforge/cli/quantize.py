@@ -6,7 +6,7 @@ import typer
 
 from myoforge.cli._options import JsonOption, RunArgument
 from myoforge.cli._output import print_json, progress, say
-from myoforge.cli._training import print_run, run_summary
+from myoforge.cli._training import next_step, print_run, run_summary
 
 
 def command(
@@ -36,4 +36,4 @@ def command(
         print_json(run_summary(run))
     else:
         print_run(run)
-        say(f"Wrote {path / INT8_MODEL}. Next: myoforge hil {path} --board qemu-m4")
+        say(f"Wrote {path / INT8_MODEL}. {next_step(run)}")

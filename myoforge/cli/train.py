@@ -19,13 +19,14 @@ def command(
     steps: shared.StepsOption = None,
     seed: shared.SeedOption = None,
     assignments: shared.SetOption = None,
-    fold: Annotated[
-        int | None, typer.Option("--fold", help="Train this fold of the protocol, from 1.")
-    ] = None,
+    fold: shared.FoldOption = None,
+    quantized: Annotated[
+        bool, typer.Option("--quantize/--no-quantize", help="Go on as `myoforge quantize` does.")
+    ] = True,
     force: shared.ForceOption = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Train a model into a run folder, and score it on held-out data.
+    """Train a model into a run folder, convert it to int8, and score both on held-out data.
 
     Example: myoforge train myo-torque --data recordings --out run
     """
@@ -36,8 +37,12 @@ def command(
         run = train(
             recipe, data, out, changes=changes, fold=fold, replace=force, progress=report, warn=warn
         )
+        if quantized:
+            from myoforge.train.quantization import quantize
+
+            run = quantize(run, progress=report)
     if as_json:
         print_json(shared.run_summary(run))
     else:
         shared.print_run(run)
-        say(f"Wrote {out}. Next: myoforge quantize {out}")
+        say(f"Wrote {out}. {shared.next_step(run)}")

@@ -61,6 +61,8 @@ class TrainingSpec(Schema):
     """Each step shrinks the kernels by this times the learning rate."""
     label_smoothing: float = Field(0.05, ge=0, le=0.5)
     """Of gestures."""
+    distance_weight: float = Field(0.0, ge=0, le=1000)
+    """Of bins: adds the weighted estimate's error, over the target's range, to the loss."""
     averaging: float = Field(0.0, ge=0, le=1)
     """The final weights are the mean over this last share of the steps."""
     quantization: Literal["post-training", "aware"] = "post-training"
@@ -77,5 +79,7 @@ class AugmentSpec(Schema):
     """The same, for each channel apart."""
     noise: float = Field(0.1, ge=0, le=2)
     """The same, for each value apart."""
+    mix: float = Field(0.0, ge=0, le=1)
+    """Mixup: blends each window and its label with up to this share of another."""
     rotation: float = Field(0.0, ge=0, le=4)
     """Of a turn of the armband, in electrodes. The channels must be in order around the arm."""

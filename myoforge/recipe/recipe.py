@@ -10,6 +10,7 @@ from pydantic import Field, field_validator, model_validator
 from myoforge.errors import InputError
 from myoforge.recipe.front_end import FrontEndSpec
 from myoforge.recipe.learning import AugmentSpec, ModelSpec, OutputSpec, TrainingSpec
+from myoforge.recipe.search import SearchSpec
 from myoforge.recipe.split import SplitSpec
 from myoforge.recordings.spec import DataSpec
 from myoforge.run import RECIPE, Run
@@ -40,6 +41,7 @@ class Recipe(Schema):
     output: OutputSpec = OutputSpec()
     training: TrainingSpec = TrainingSpec()
     augment: AugmentSpec = AugmentSpec()
+    search: SearchSpec = SearchSpec()
 
     @property
     def window_frames(self) -> int:
@@ -51,16 +53,7 @@ class Recipe(Schema):
 
     def changed(self, settings: Mapping[str, object]) -> "Recipe":
         """A copy with other values, by dotted key: `{"training.steps": 100}`."""
-        content = self.model_dump(mode="json", exclude_unset=True)
-        for dotted, value in settings.items():
-            *path, key = dotted.split(".")
-            table = content
-            for name in path:
-                table = table.setdefault(name, {})
-                if not isinstance(table, dict):
-                    raise InputError(f"{dotted} is not a known setting")
-            table[key] = value
-        return validate(Recipe, content, f"recipe {self.name}")
+        return changed_recipe(self.model_dump(mode="json", exclude_unset=True), settings)
 
     @model_validator(mode="before")
     @classmethod
@@ -96,6 +89,19 @@ class Recipe(Schema):
                 f"{MAX_WINDOW_FRAMES}: shorten it, or raise front_end.decimate"
             )
         return self
+
+
+def changed_recipe(content: dict[str, Any], settings: Mapping[str, object]) -> Recipe:
+    """Put `settings` into a recipe's tables by dotted key, and check the whole."""
+    for dotted, value in settings.items():
+        *path, key = dotted.split(".")
+        table = content
+        for name in path:
+            table = table.setdefault(name, {})
+            if not isinstance(table, dict):
+                raise InputError(f"{dotted} is not a known setting")
+        table[key] = value
+    return validate(Recipe, content, f"recipe {content.get('name', '')}".strip())
 
 
 def parse_recipe(text: str, where: str, default_name: str = "recipe") -> Recipe:

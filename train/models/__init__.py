@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from myoforge.errors import InputError
 from myoforge.recipe import Recipe
 from myoforge.recipe.learning import Size
+from myoforge.recipe.recipe import WindowSpec, changed_recipe
 from myoforge.schema import Schema, validate
 
 if TYPE_CHECKING:
@@ -17,8 +18,15 @@ if TYPE_CHECKING:
 MODELS = {
     "msp-cnn": "msp_cnn",
     "plcnn": "plcnn",
+    "wavelet-bp": "wavelet_bp",
+    "wavelet-lstm": "wavelet_lstm",
+    "resnet-bilstm": "resnet_bilstm",
+    "mffn": "mffn",
 }
 """Modules by the name that a recipe gives. Importing one imports TensorFlow."""
+
+_CLEANING = {"notch_hz", "notch_quality", "high_pass_hz", "band_pass_hz", "order"}
+"""These keys of `[front_end]` belong to the recordings, whichever model reads them."""
 
 Tables = Mapping[str, Mapping[str, object]]
 
@@ -43,8 +51,12 @@ class Architecture:
     """Makes a Keras model with input (frames, ...) and a linear output for each branch."""
     presets: Mapping[Size, Tables]
     """The recipe's tables as each size wants them; see `resolve`."""
-    pretrain: Callable[["Model", "Examples", Recipe], None] | None = None
-    """Sets the weights of a fresh model from the training examples."""
+    front_end: Callable[[WindowSpec, Size], Mapping[str, object]] | None = None
+    """The `[front_end]` keys that the model needs, given the window."""
+    pretrain: (
+        Callable[["Model", "Examples", Recipe, Callable[["Model", int], None]], None] | None
+    ) = None
+    """Sets a fresh model's weights. The last argument trains any model for so many steps."""
     convert: Callable[["Model", Any], bytes] | None = None
     """Stands in for `myoforge.quantize.convert.convert`."""
 
@@ -71,25 +83,27 @@ def resolve(
 ) -> Recipe:
     """The recipe with its model's preset filled in, and then `settings` by dotted key.
 
-    What the recipe says wins over the preset, and its `[front_end]` does so as a whole. If `name`
-    or `size` chooses another network than the recipe's, that network's preset wins instead.
+    What the recipe says wins over the preset, unless `name` or `size` chooses another network
+    than the recipe's.
     """
     own = (recipe.model.name or ("plcnn" if has_labels else "msp-cnn"), recipe.model.size)
     name, size = name or own[0], size or own[1]
-    switched = (name, size) != own
+    chosen, switched = architecture(name), (name, size) != own
+    presets = dict(chosen.presets[size])
+    if chosen.front_end:
+        window = recipe.changed(settings or {}).window
+        presets["front_end"] = {**presets.get("front_end", {}), **chosen.front_end(window, size)}
     content = recipe.model_dump(mode="json", exclude_unset=True)
     if switched:
         content.pop("model", None)
         content.get("output", {}).pop("bins", None)
-    for table, preset in architecture(name).presets[size].items():
+    for table, preset in presets.items():
         given = content.get(table, {})
-        if table == "front_end" and given:
-            # The mains frequency belongs to the recordings, whichever model reads them.
-            mains = {key: given[key] for key in given.keys() & {"notch_hz"}}
-            content[table] = dict(preset) | mains if switched else given
+        if switched and table == "front_end":
+            content[table] = {**preset, **{key: given[key] for key in given.keys() & _CLEANING}}
         else:
-            content[table] = given | dict(preset) if switched else dict(preset) | given
+            content[table] = {**given, **preset} if switched else {**preset, **given}
     content["model"] = content.get("model", {}) | {"name": name, "size": size}
-    resolved = validate(Recipe, content, f"recipe {recipe.name}").changed(settings or {})
+    resolved = changed_recipe(content, settings or {})
     options = model_options(resolved).model_dump(mode="json", exclude_none=True)
     return resolved.changed({f"model.{key}": value for key, value in options.items()})

@@ -31,7 +31,6 @@ ARCHITECTURE = Architecture(
     build,
     presets={
         "compact": {
-            "front_end": {"log": True},
             "model": {
                 "filters": [48, 48, 48],
                 "kernels": [3, 2, 1],

@@ -16,7 +16,6 @@ ARCHITECTURE = Architecture(
     build,
     presets={
         "compact": {
-            "front_end": {"log": True},
             "model": {"filters": [48, 48, 48], "kernels": [3, 2, 1], "pools": [2, 2]},
         },
         "published": {

@@ -1,0 +1,34 @@
+"""What a network costs on a device, known without building or running an image."""
+
+from myoforge.quantize.compiler import compile_model
+from myoforge.quantize.pipeline import Pipeline
+from myoforge.schema import Schema
+
+
+class Cost(Schema):
+    """Of the network alone: its constants, its static memory, and its multiply-adds in a hop."""
+
+    flash_bytes: int
+    ram_bytes: int
+    hop_macs: int
+
+
+class Budget(Schema):
+    """What a board has left for a network."""
+
+    cpu: str = "generic"
+    limit: Cost | None = None
+
+    def excess(self, cost: Cost) -> dict[str, float]:
+        """How many times its limit each cost is that breaks it."""
+        limits = dict(self.limit or {})
+        return {key: n / max(limits[key], 1) for key, n in cost if n > limits.get(key, n)}
+
+
+def network_cost(pipeline: Pipeline, cpu: str) -> Cost:
+    compiled = compile_model(pipeline.network, cpu=cpu, hop=pipeline.hop_frames)
+    return Cost(
+        flash_bytes=compiled.constant_bytes,
+        ram_bytes=compiled.ram_bytes,
+        hop_macs=compiled.hop_macs,
+    )

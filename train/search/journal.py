@@ -1,0 +1,83 @@
+"""A search's folder. Each finished trial is a file, so a search that was killed loses little."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from pathlib import Path
+
+from myoforge.errors import InputError
+from myoforge.files import write_file
+from myoforge.schema import Schema, validate
+from myoforge.train.search.space import Settings
+from myoforge.train.search.trial import Trial
+from myoforge.train.splits import Fold
+
+FORMAT_VERSION = 1
+HEADER = "search.json"
+
+
+class _Header(Schema):
+    format_version: int = FORMAT_VERSION
+    checksums: dict[str, str]
+    """Of everything that a trial's result depends on, besides its settings."""
+
+
+class Journal:
+    def __init__(self, folder: Path, conditions: Mapping[str, str]) -> None:
+        """Start in `folder`, or go on with the search there if its `conditions` are the same."""
+        self._folder = folder
+        ours = {name: _checksum(text.encode()) for name, text in conditions.items()}
+        found = read_header(folder)
+        if found is None:
+            write_file(folder / HEADER, _Header(checksums=ours).model_dump_json(indent=2))
+        elif changed := [name for name in ours if found.checksums.get(name) != ours[name]]:
+            raise InputError(
+                f"{folder} holds a search whose {' and '.join(changed)} differed: give a new folder"
+            )
+
+    def find(self, settings: Settings) -> Trial | None:
+        """None for a trial that is yet to be made, or whose file is damaged."""
+        file = self._file(settings)
+        try:
+            return validate(Trial, file.read_bytes(), str(file))
+        except (FileNotFoundError, InputError):
+            return None
+
+    def add(self, trial: Trial) -> None:
+        write_file(self._file(trial.settings), trial.model_dump_json(indent=2))
+
+    def _file(self, settings: Settings) -> Path:
+        return self._folder / "trials" / f"{_checksum(json.dumps(settings).encode())}.json"
+
+
+def read_header(folder: Path) -> _Header | None:
+    """None where a search can start. A folder with other things in it is refused."""
+    file = folder / HEADER
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file; give a new folder for the search")
+    if not file.is_file():
+        if folder.exists() and any(not each.name.endswith(".tmp") for each in folder.iterdir()):
+            raise InputError(f"{folder} is not empty and is not a search; give a new folder")
+        return None
+    try:
+        content = json.loads(file.read_bytes())
+        newer = content["format_version"] > FORMAT_VERSION
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{file} is damaged; give a new folder") from None
+    if newer:
+        raise InputError(f"{file} was written by a newer myoforge: upgrade myoforge")
+    return validate(_Header, content, str(file))
+
+
+def data_checksum(fold: Fold) -> str:
+    digest = hashlib.sha256()
+    for piece in (*fold.train, *fold.test):
+        each = piece.recording
+        digest.update(repr((each.rate_hz, each.gaps, each.wrench_length_mm)).encode())
+        for array in (each.emg, each.target, each.labels, piece.mask):
+            digest.update(b"" if array is None else array.tobytes())
+    return digest.hexdigest()
+
+
+def _checksum(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]
