@@ -16,6 +16,8 @@
  * So writing to the UART has nothing to wait for. */
 #define MAX_BYTES_IN_FLIGHT 448u
 
+#define SMALLEST_BUFFER 27u /* that the specification allows */
+
 #define EVENT_DISCONNECTED 0x05
 #define EVENT_COMMAND_COMPLETE 0x0E
 #define EVENT_COMMAND_STATUS 0x0F
@@ -126,7 +128,7 @@ static bool is_ours(const uint8_t *handle) {
 static bool set_buffers(size_t bytes, size_t count) {
     hci.fragment_bytes = mf_smaller(bytes, MF_HCI_MAX_FRAGMENT);
     hci.credits = mf_smaller(count, MAX_BYTES_IN_FLIGHT / (MF_H4_MAX_HEADER + hci.fragment_bytes));
-    return bytes > 0 && count > 0;
+    return bytes >= SMALLEST_BUFFER && count > 0;
 }
 
 /* `result` begins with the status. Returns false if the set-up cannot go on. */

@@ -115,6 +115,14 @@ def test_a_failing_command_is_tried_again_at_leisure(bench):
     assert bench.ready
 
 
+def test_an_impossible_buffer_size_is_not_believed(bench):
+    bench.le_buffers = bench.shared_buffers = (2, 4)
+    assert not bench.start().advertising
+    bench.le_buffers = (27, 4)
+    bench.run(5)
+    assert bench.ready
+
+
 def test_a_failed_connection_does_not_end_advertising(bench):
     bench.start().advertising = False
     bench.event(0x3E, b"\x01\x3e" + bytes(17))

@@ -103,6 +103,20 @@ def test_connections_that_fail_at_any_moment_leave_nothing_behind(echo, air, rad
     connect()
 
 
+def test_the_loser_of_a_race_for_a_device_may_try_again(echo, air, radio, monkeypatch):
+    with open_radio(air.address) as rival, closing(BleTransport(rival)) as winner:
+
+        async def heard_just_before(*_):
+            return winner.connection.device
+
+        assert radio.scan(0.2) == []
+        with monkeypatch.context() as patch, pytest.raises(DeviceError, match="cannot connect"):
+            patch.setattr(radio, "_find", heard_just_before)
+            BleTransport(radio)
+        assert_echoes(winner)
+    assert_echoes(BleTransport(radio, winner.address, PATIENCE_S))
+
+
 def test_a_central_in_another_process_may_be_killed(echo, air, radio):
     script = (
         "import sys; from myoforge.host.ble import radio, transport;"
@@ -179,6 +193,13 @@ def test_an_air_needs_a_free_port(air):
         VirtualAir(int(air.address.split(":")[1]))
     with pytest.raises(InputError, match="port 70000"):
         VirtualAir(70_000)
+
+
+def test_a_board_must_be_there_to_be_attached(air):
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        with pytest.raises(DeviceError, match="no emulated board has its HCI on port"):
+            air.attach(unused.getsockname()[1])
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux reaches its adapter over D-Bus")
