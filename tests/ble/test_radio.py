@@ -10,7 +10,7 @@ from contextlib import ExitStack, closing
 
 import pytest
 
-from myoforge.errors import DeviceError, InputError, ToolError
+from myoforge.errors import DeviceError, InputError
 from myoforge.host.ble import uuids
 from myoforge.host.ble.air import VirtualAir
 from myoforge.host.ble.bumble_central import BumbleCentral
@@ -203,11 +203,12 @@ def test_a_board_must_be_there_to_be_attached(air):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux reaches its adapter over D-Bus")
-def test_without_an_adapter_the_message_says_so(monkeypatch, tmp_path):
+def test_without_an_adapter_help_works_and_use_says_why(cli, monkeypatch, tmp_path):
     monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", f"unix:path={tmp_path}/bus")
-    with open_radio() as radio, pytest.raises(ToolError) as error:
-        BleTransport(radio)
-    assert "no Bluetooth adapter can be used (the system's Bluetooth service" in str(error.value)
+    assert cli("monitor", "--help").code == 0
+    outcome = cli("monitor", "--ble", "any", "--json", "--db", tmp_path / "results.db")
+    assert outcome.code == 2
+    assert "no Bluetooth adapter can be used (the system's Bluetooth service" in outcome.err
 
 
 def test_no_bluetooth_library_is_loaded_before_a_radio_is_opened():
