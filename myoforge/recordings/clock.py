@@ -108,6 +108,8 @@ def _seconds(
     if np.mean(steps < 0) > 0.3:
         raise InputError(f"{source.path}: {stamps.name} is out of order; sort the rows by time")
     unit = stamps.unit if stamps.unit in SECONDS else spec.time_unit
+    if unit is None and stamps.unit:
+        return None, f"{stamps.name} is in {stamps.unit}, not in s, ms, us or ns"
     found = unit or timing.evident_unit(values, rate_hz)
     if found is None:
         return None, f"{stamps.name} names no unit (time_unit in a recipe)"

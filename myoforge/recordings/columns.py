@@ -130,7 +130,7 @@ def find_emg(source: Source, taken: list[Series]) -> tuple[list[Series], list[st
 
 
 def _fast_signals(columns: list[Series]) -> list[Series]:
-    """`columns` without counters, and without unnamed slow signals beside clearly fast ones."""
+    """`columns` without counters, and without slow signals beside clearly fast ones."""
     roughness = {}
     for column in columns:
         values = column.values[:_PROBE_ROWS].astype(np.float64)
@@ -140,7 +140,7 @@ def _fast_signals(columns: list[Series]) -> list[Series]:
             continue
         if len(steps) > 50 and (steps >= 0).all() and np.count_nonzero(steps) > 20:
             continue
-        varies = len(steps) > 100 and not column.named and values.var() > 0
+        varies = len(steps) > 100 and column.unit not in VOLTS and values.var() > 0
         # About 2 for noise, and near 0 for a force or an angle.
         roughness[column] = np.var(values[4:] - values[:-4]) / values.var() if varies else np.nan
     if not any(value > 0.5 for value in roughness.values()):

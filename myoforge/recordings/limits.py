@@ -14,6 +14,8 @@ MAX_CLASSES = 255
 MAX_COLUMNS = 2048
 MAX_RATE_HZ = 100_000
 
+ORIENTATION = "a recording has a row for each sample and a column for each channel"
+
 
 def check_values(path: Path, values: int) -> None:
     """Refuse a file or folder that holds, or says that it holds, too many numbers."""
@@ -27,6 +29,5 @@ def check_values(path: Path, values: int) -> None:
 def check_columns(path: Path, columns: int) -> None:
     if columns > MAX_COLUMNS:
         raise InputError(
-            f"{path} has {columns:,} columns, and the limit is {MAX_COLUMNS:,}; "
-            "a recording has a row for each sample and a column for each channel"
+            f"{path} has {columns:,} columns, and the limit is {MAX_COLUMNS:,}; {ORIENTATION}"
         )

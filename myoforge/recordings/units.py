@@ -95,6 +95,8 @@ def split_unit(heading: str) -> tuple[str, str]:
     match = _BRACKETED.fullmatch(heading)
     if match and match[1] and (is_unit(match[2]) or re.search(r"[/%°]", match[2])):
         return match[1], standard_unit(match[2])
+    if newton_metres(heading):
+        return heading, heading
     for separator in re.finditer(r"[_\s/,]+|(?<=[a-z])(?=[A-Z])", heading):
         ending = heading[separator.end() :]
         if _key(ending) in _STANDARD or newton_metres(ending) or _key(ending) in ("mm", "cm"):

@@ -67,7 +67,9 @@ def test_trigno_discover_with_a_linked_device_and_lost_samples(tmp_path):
     text = DISCOVER + "HR Time Series (s), HR (BPM), EMG 1 (mV)\n, -1 Hz, 200.000 Hz\n"
     beats = np.where(np.arange(ROWS) < 2, np.arange(ROWS) + 0.5, np.nan)
     lossy = np.where(np.arange(ROWS) // 10 == 7, np.nan, EMG[:, 0])
-    recording = read(save(tmp_path / "a.csv", text + table("", beats, np.full(ROWS, 60), lossy))).recording
+    recording = read(
+        save(tmp_path / "a.csv", text + table("", beats, np.full(ROWS, 60), lossy))
+    ).recording
     assert (recording.rate_hz, recording.gaps, len(recording.emg)) == (200, (70,), ROWS - 10)
 
 

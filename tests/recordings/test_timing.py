@@ -75,14 +75,32 @@ def test_counter_wraps_but_does_not_skip():
         (table("emg1,emg2,emg3", EMG), "no rate and no time column"),
         (table("time,emg1,emg2,emg3", np.arange(ROWS), EMG), "time names no unit"),
         (table("time_s,emg1,emg2,emg3", np.zeros(ROWS), EMG), "does not advance"),
+        (table("time,emg1,emg2,emg3\nmin,V,V,V", TIME_S / 60, EMG), "time is in min"),
     ],
-    ids=["none", "no unit", "frozen"],
+    ids=["none", "no unit", "frozen", "minutes"],
 )
 def test_unknown_rate_is_asked_for(tmp_path, text, reason):
     path = save(tmp_path / "a.csv", text)
     with pytest.raises(InputError, match=f"{reason}.*--rate"):
         read(path)
     assert read(path, rate_hz=243).recording.rate_hz == 243
+
+
+@pytest.mark.parametrize(
+    ("title", "rate_hz"),
+    [
+        ("# fs=500", 500),
+        ("Sample Rate: 2,000 Hz", 2000),
+        ("Sampling frequency;1.000,50;Hz", 1000.5),
+        ("Sampling rate 2 000 Hz", 2000),
+        ("EMG sample rate: 200.000", 200),
+        ("Abtastrate: 1,5 kHz", 1500),
+        ("Subject,Frequency\nAnn,1111.11", 1111.11),
+    ],
+)
+def test_rate_in_a_title(tmp_path, title, rate_hz):
+    path = save(tmp_path / "a.csv", f"{title}\nHeart rate: 70\n" + table("a,b,c", EMG))
+    assert read(path).recording.rate_hz == rate_hz
 
 
 def test_rate_that_the_file_contradicts_is_refused(tmp_path):

@@ -36,6 +36,8 @@ SUFFIXES = tuple(suffix for known in FORMATS for suffix in known.suffixes)
 _REFUSED = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file; save it as plain .xlsx or CSV",
     b"\x1f\x8b": "compressed; unpack it first",
+    b'{"': "JSON; save it as CSV",
+    b"<!DOCTYPE": "a web page, not the data; download the raw file",
     b"version https://git-lfs": "a Git LFS pointer, not the data; run `git lfs pull`",
 }
 

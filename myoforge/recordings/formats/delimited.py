@@ -7,6 +7,7 @@ from typing import TextIO
 
 from myoforge.errors import InputError
 from myoforge.recordings.formats.table import read_table
+from myoforge.recordings.limits import ORIENTATION
 from myoforge.recordings.source import Source
 from myoforge.recordings.spec import DataSpec
 from myoforge.text import LEGACY_ENCODING, detect_encoding, is_binary
@@ -52,7 +53,7 @@ def _lines(path: Path, stream: TextIO) -> Iterator[str]:
         if len(line) == _MAX_LINE_CHARACTERS and line.strip("\0"):
             raise InputError(
                 f"{path} has a line over the limit of {_MAX_LINE_CHARACTERS:,} characters; "
-                "a recording has a row for each sample and a column for each channel"
+                f"{ORIENTATION}"
             )
         yield line.lstrip("\ufeff")
 

@@ -89,14 +89,9 @@ def find_layout(path: Path, head: list[str], delimiter: str | None = None) -> La
         units=_padded(units, width),
         rates_hz=[*rates, *[None] * width][:width],
         fewest=fewest,
-        ragged=any(rates) or _has_own_clocks(headings),
+        ragged=any(rates) or _clocks(headings) > 2 or any(map(HEADING_RATE.search, headings)),
         sample=[_padded(row, width) for row in sample[:: max(1, len(sample) // _SAMPLE_ROWS)]],
     )
-
-
-def _has_own_clocks(headings: Row) -> bool:
-    clocks = sum(classify(*split_unit(heading)) is Kind.TIME for heading in headings)
-    return clocks > 2 or any(map(HEADING_RATE.search, headings))
 
 
 def _find_delimiter(lines: list[str]) -> str:
@@ -123,7 +118,8 @@ def _first_data_row(rows: list[Row], typical: Row) -> int | None:
         mostly |= known == len(row) == len(typical) > 2 and (numeric[0] or sum(numeric) > 1)
         if not any(numeric) or not (mostly or numeric == pattern):
             continue
-        if _numbers_columns(row, rows[index + 1 : index + 2]):
+        under_names = index and _is_wordy(rows[index - 1], width + 1)
+        if not under_names and _numbers_columns(row, rows[index + 1 : index + 2]):
             continue
         below = rows[index + 1 : index + 1 + _HEADING_REACH]
         is_title = numeric != pattern or len(row) <= 2
@@ -166,12 +162,25 @@ def _under_headings(rows: list[Row]) -> tuple[int, Row, list[float | None]]:
         if len(row) > 1 and count > 1 and (leading or most):
             if any(match and match[2].lower() == "hz" for match in matches):
                 rates = [stated_number(match[1]) if match else None for match in matches]
-        elif not units and count > 1 and 2 * sum(map(is_unit, filled)) > len(filled):
+        elif not units and count > 1 and _holds_units(row, rows[count - 2]):
             units = row
         else:
             break
         count -= 1
     return count, units, rates
+
+
+def _holds_units(row: Row, above: Row) -> bool:
+    """Whether `row` is mostly units, or is at least not the row that names the time column."""
+    filled = [cell for cell in row if cell]
+    if 2 * sum(map(is_unit, filled)) > len(filled):
+        return True
+    are_alike = len(row) == len(above) and _is_wordy(above, len(row) + 1)
+    return are_alike and _clocks(above) > 0 == _clocks(row)
+
+
+def _clocks(headings: Row) -> int:
+    return sum(classify(*split_unit(heading)) is Kind.TIME for heading in headings)
 
 
 def stated_number(text: str) -> float | None:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from array import array
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -32,6 +33,25 @@ class Vocabulary(dict[str, float]):
         return self[cell]
 
 
+class _Column:
+    """Grows in place, so that a long file leaves no heap of small blocks behind."""
+
+    def __init__(self) -> None:
+        self._bytes = bytearray()
+        self._type: np.dtype[np.floating] = np.dtype(np.float32)
+
+    def extend(self, values: Floats) -> None:
+        if values.itemsize > self._type.itemsize:
+            self._bytes, self._type = (
+                bytearray(self.values().astype(values.dtype).data),
+                values.dtype,
+            )
+        self._bytes += values.astype(self._type).data
+
+    def values(self) -> Floats:
+        return np.frombuffer(self._bytes, self._type)
+
+
 class RowReader:
     """Collects the columns of a table from blocks of its lines."""
 
@@ -53,30 +73,27 @@ class RowReader:
             column for row in layout.sample for column, cell in enumerate(row) if not cell
         }
         self._marks: dict[int, str] = {}
-        self._parts: list[list[Floats]] = [[] for _ in range(self._width)]
-        self._lines: list[NDArray[np.int64]] = []
+        self._columns = [_Column() for _ in range(self._width)]
+        self._lines = array("q")
         self._next_line = layout.start + 1
 
     def add(self, block: list[str]) -> None:
         """Read the next lines of the file."""
         kept = [index for index, line in enumerate(block) if not is_blank(line)]
-        numbers = np.array(kept, dtype=np.int64) + self._next_line
+        numbers = [index + self._next_line for index in kept]
         self._next_line += len(block)
-        check_values(self._path, (sum(map(len, self._lines)) + len(kept)) * self._width)
+        check_values(self._path, (len(self._lines) + len(kept)) * self._width)
         lines = [block[index] for index in kept]
         table = self._read_plain(lines) if lines else None
         if table is None:
-            table, numbers = self._read_with_care(lines, numbers.tolist())
-        self._lines.append(numbers)
-        for column, parts in enumerate(self._parts):
-            parts.append(compact(np.ascontiguousarray(table[:, column])))
+            table, numbers = self._read_with_care(lines, numbers)
+        self._lines.extend(numbers)
+        for column, values in zip(self._columns, np.ascontiguousarray(table.T), strict=True):
+            column.extend(compact(values))
 
     def finish(self) -> tuple[list[Floats], NDArray[np.int64]]:
         """The (rows,) columns, and the line that each row came from."""
-        columns = []
-        while self._parts:
-            columns.append(np.concatenate(self._parts.pop(0)))
-        return columns, np.concatenate(self._lines)
+        return [column.values() for column in self._columns], np.asarray(self._lines, np.int64)
 
     def _columns_mostly(self, test: Callable[[str], bool]) -> set[int]:
         found = set()
@@ -116,7 +133,7 @@ class RowReader:
 
     def _read_with_care(
         self, lines: list[str], numbers: list[int]
-    ) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+    ) -> tuple[NDArray[np.float64], list[int]]:
         rows: list[Row] = []
         kept: list[int] = []
         for line, number in zip(lines, numbers, strict=True):
@@ -135,7 +152,7 @@ class RowReader:
                 table[:, column] = list(map(self._converters[column], texts))
             else:
                 table[:, column] = self._read_numbers(column, texts, kept)
-        return table, np.array(kept, dtype=np.int64)
+        return table, kept
 
     def _split(self, line: str, number: int) -> Row | None:
         row = cells.split(line.rstrip("\x1a\x00\n"), self._layout.delimiter)

@@ -13,9 +13,10 @@ from myoforge.recordings import names
 from myoforge.recordings.formats import cells, delsys, myo, noraxon, openbci, opensignals
 from myoforge.recordings.formats.layout import Layout, find_layout, stated_number
 from myoforge.recordings.formats.rows import RowReader
+from myoforge.recordings.limits import ORIENTATION
 from myoforge.recordings.source import Kind, Series, Source
 from myoforge.recordings.spec import DataSpec
-from myoforge.recordings.units import split_unit, standard_unit
+from myoforge.recordings.units import is_unit, split_unit, standard_unit
 
 EXPORTS = (delsys, myo, noraxon, openbci, opensignals)
 """Each has `refine(source, layout)`, which returns None for a file that is not its own."""
@@ -23,7 +24,8 @@ EXPORTS = (delsys, myo, noraxon, openbci, opensignals)
 _HEAD_LINES = 600
 _BLOCK_CHARACTERS = 2**19
 _STATED_RATE = re.compile(
-    r"([^\W\d][^\d:=,;\t|#%]*)[:=,;\t\"\s]*(\d+(?:[.,]\d+(?![,\d]))*(?:e[+-]?\d+)?)[,;\t\"\s]*(khz)?",
+    r"([^\W\d][^\d:=,;\t|#%]*)[:=,;\t\"\s]*"  # the key
+    r"(\d+(?:[ '\xa0]\d{3}\b)?(?:[.,]\d+){0,2}(?:e[+-]?\d+)?)[,;\t\"\s]*(khz)?",
     re.IGNORECASE,
 )
 
@@ -45,6 +47,12 @@ def read_table(
     for block in _blocks(chain(head[layout.start :], lines), _BLOCK_CHARACTERS):
         reader.add(block)
     source = _collect(path, kind, layout, reader)
+    if (
+        source.lines is not None
+        and 0 < 4 * len(source.lines) < len(layout.headings)
+        and not any(layout.headings)
+    ):
+        raise InputError(f"{path} has far more columns than rows; {ORIENTATION}")
     refined = (export.refine(source, layout) for export in EXPORTS)
     source = next(filter(None, refined), source)
     return replace(source, series=_with_stamps(source.series))
@@ -85,7 +93,8 @@ def _collect(path: Path, kind: str, layout: Layout, reader: RowReader) -> Source
     for column, values in enumerate(columns):
         heading = layout.headings[column]
         name, unit = split_unit(heading)
-        unit = standard_unit(layout.units[column]).strip("-") or unit
+        below = standard_unit(layout.units[column]).strip("-")
+        unit = below if below and (is_unit(below) or not unit) else unit
         meaning = names.classify(name, unit)
         vocabulary = reader.vocabularies.get(column)
         if column in reader.clocks:
@@ -130,7 +139,11 @@ def _stated_rate(layout: Layout) -> float | None:
         ending = re.sub(r".*(?=\bsampl)", "", names.words(key))
         if (match := names.RATE.fullmatch(ending)) and stated_number(text):
             in_khz = kilo or match["kilo"]
-            rates.add(1000 * float(text.replace(",", ".")) if in_khz else stated_number(text))
+            rates.add(
+                1000 * (cells.number(text, "," if "," in text else ".") or 0)
+                if in_khz
+                else stated_number(text)
+            )
     return rates.pop() if len(rates) == 1 else None
 
 
