@@ -66,7 +66,7 @@ def tiny_run(path, pipeline=None, name="tiny", float_error=0.0):
         else:
             outputs = (outputs + 128) / 256
         truth = decision.run_float(outputs).astype(np.float32)
-        outputs[:, 0] += float_error
+        outputs[:, -1] += float_error
         clips.append(Clip(samples, truth, outputs))
     manifest = runs.Manifest(
         name=name,

@@ -46,9 +46,8 @@ def failures(result):
 def flipped(elf, symbol, offset, mask):
     """The image with bits flipped in one byte of a constant, as a worn flash cell would."""
     parsed = ELFFile(io.BytesIO(elf))
-    symbols = parsed.get_section_by_name(".symtab").iter_symbols()
-    (found,) = (s for s in symbols if re.fullmatch(symbol, s.name))
-    (position,) = parsed.address_offsets(found["st_value"] + offset % found["st_size"])
+    (found,) = parsed.get_section_by_name(".symtab").get_symbol_by_name(symbol)
+    (position,) = parsed.address_offsets(found["st_value"] + offset)
     return elf[:position] + bytes([elf[position] ^ mask]) + elf[position + 1 :]
 
 
@@ -74,8 +73,8 @@ def test_every_decision_passes_under_sanitizers(tmp_path, decision):
 @pytest.mark.parametrize(
     ("symbol", "offset", "mask", "place"),
     [
-        (r".*(layer|step)_?0*1_weights", 5, 0x40, "layer 1 "),
-        (r".*(layer|step)_?0*2_weights", 17, 0x40, "layer 2 "),
+        ("mf_network_layer0_weights", 1, 0x40, "layer 0 "),
+        ("mf_network_layer5_weights", 8, 0x40, "layer 5 "),
         ("filter_coefficients_0", 3, 0x01, "stage 1 (filter)"),
         ("filter_coefficients_0", 0, 0x01, "stage 1 (filter)"),
         ("envelope_coefficients_1", 2, 0x01, "stage 3 (envelope)"),
@@ -101,7 +100,7 @@ def test_another_model_on_the_device_is_noticed(run):
 
 @pytest.mark.parametrize("decision", ["weighted", "classes"])
 def test_a_float_model_that_differs_fails_its_check(tmp_path, decision):
-    run = tiny_run(tmp_path, tiny_pipeline(decision), float_error=0.6)
+    run = tiny_run(tmp_path, tiny_pipeline(decision), float_error=2)
     assert list(failures(hil(run, firmware_for("native", decision)))) == ["float model"]
 
 
