@@ -136,6 +136,6 @@ class SampleStream(Reconnecting):
             self._blocks.put_nowait(self._latest)
         return offset
 
-    def _lost(self, error: Exception) -> None:
+    def _lost(self, reason: str) -> None:
         if self.ever_connected:
-            self._warn(f"{error}; trying again")
+            self._warn(f"{reason}; trying again")

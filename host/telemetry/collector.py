@@ -75,9 +75,9 @@ class Collector(Reconnecting):
         self.station.connect(wrench.device_id, name, wrench.model)
         self._report(Connected(address, wrench.info.model_hash.hex(), wrench.model))
 
-    def _lost(self, error: Exception) -> None:
-        self.station.disconnect(str(error))
-        self._report(Disconnected(str(error)))
+    def _lost(self, reason: str) -> None:
+        self.station.disconnect(reason)
+        self._report(Disconnected(reason))
 
     def _take(self, event: Event) -> None:
         before = self.station.status

@@ -9,6 +9,8 @@ from scipy.signal import find_peaks
 from myoforge.quantize.decision import Quantity
 from myoforge.quantize.front_end.chain import Samples
 from myoforge.quantize.pipeline import Pipeline
+from myoforge.recordings import Recording
+from myoforge.recordings.quality import is_envelope
 from myoforge.recordings.units import NEWTON_METRE
 
 _REST_S = 1.5
@@ -29,6 +31,13 @@ def join_clips(pipeline: Pipeline, clips: Sequence[Samples]) -> Samples:
     _, rest = min(calmest, key=lambda each: each[0])
     repeats = 1 + math.ceil(_REST_S * pipeline.front_end.rate_hz / window)
     return np.concatenate([part for clip in clips for part in (clip, *[rest] * repeats)])
+
+
+def signal_settings(samples: Samples, rate_hz: float) -> dict[str, object]:
+    """An envelope stands still at rest, and would be taken for a flat electrode."""
+    channels = tuple(map(str, range(samples.shape[1])))
+    recording = Recording("replay", rate_hz, channels, samples.astype(np.float32))
+    return {"flat_ms": 0} if is_envelope(recording) else {}
 
 
 def fitting_limits(pipeline: Pipeline, samples: Samples) -> dict[str, float]:

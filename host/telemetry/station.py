@@ -24,7 +24,6 @@ from myoforge.host.wrench import (
 READINGS_S = 20
 EMG_S = 4
 
-_MAX_READINGS = 5000
 _WATCHED_S = 3
 _STORE_ALERTS = {
     StoreState.FULL: "its result store is full: results will be lost until some are acknowledged",
@@ -48,7 +47,7 @@ class Station:
         self.settings: Settings | None = None
         self.reading: Reading | None = None
         self._lock = threading.Lock()
-        self._readings: deque[Reading] = deque(maxlen=_MAX_READINGS)
+        self._readings: deque[Reading] = deque()
         self._samples: deque[RawSamples] = deque()
         self._watched_until = 0.0
 
@@ -74,7 +73,7 @@ class Station:
     def connect(self, device_id: str, name: str, model: Model) -> None:
         with self._lock:
             self.device_id, self.name, self.model = device_id, name, model
-            self.connected, self.trouble = True, None
+            self.connected, self.trouble, self.status = True, None, None
             self._readings.clear()
             self._samples.clear()
 
@@ -90,10 +89,7 @@ class Station:
             elif isinstance(event, Settings):
                 self.settings = event
             elif isinstance(event, Reading):
-                if self._readings and event.sample_index < self._readings[-1].sample_index:
-                    self._readings.clear()
-                self._readings.append(event)
-                self.reading = event
+                self._add_reading(event)
             elif isinstance(event, RawSamples):
                 self._add_samples(event)
 
@@ -104,7 +100,7 @@ class Station:
         if not model:
             return []
         ages_s = ((readings[-1].sample_index - r.sample_index) / model.rate_hz for r in readings)
-        return [pair for pair in zip(ages_s, readings, strict=True) if pair[0] <= READINGS_S]
+        return list(zip(ages_s, readings, strict=True))
 
     def emg(self) -> NDArray[np.float32]:
         """(samples, channels) counts of the last EMG_S, with NaN for those not received."""
@@ -114,7 +110,7 @@ class Station:
         if not model or not blocks:
             return np.empty((0, 0), np.float32)
         start, end = blocks[0].first_index, blocks[-1].first_index + len(blocks[-1].counts)
-        length = round(EMG_S * model.rate_hz)
+        length = self._samples_in(EMG_S)
         start = min(start, end - length)
         emg = np.full((end - start, model.channels), np.nan, np.float32)
         for block in blocks:
@@ -139,11 +135,22 @@ class Station:
             alerts.append("it is set to take its samples from the link, and none are coming")
         return alerts
 
+    def _add_reading(self, reading: Reading) -> None:
+        readings = self._readings
+        if readings and reading.sample_index < readings[-1].sample_index:
+            readings.clear()
+        readings.append(reading)
+        while readings[0].sample_index < reading.sample_index - self._samples_in(READINGS_S):
+            readings.popleft()
+        self.reading = reading
+
     def _add_samples(self, block: RawSamples) -> None:
         samples = self._samples
         if samples and block.first_index < samples[-1].first_index + len(samples[-1].counts):
             samples.clear()
         samples.append(block)
-        oldest = block.first_index - EMG_S * (self.model.rate_hz if self.model else 0)
-        while samples[0].first_index < oldest:
+        while samples[0].first_index < block.first_index - self._samples_in(EMG_S):
             samples.popleft()
+
+    def _samples_in(self, seconds: float) -> int:
+        return round(seconds * self.model.rate_hz) if self.model else 0

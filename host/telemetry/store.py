@@ -102,6 +102,7 @@ class ResultStore:
                 reason = "it is empty" if path.exists() else "there is no such file"
                 raise StoreError(f"cannot read {path}: {reason}. `myoforge monitor` makes a store")
             self._connection = self._open_to_write() if write else self._open_to_read()
+        self._file = path.stat()
 
     def add(self, result: Result) -> Result | None:
         """The result with its ID once it is safely on disk, or None if it was there before."""
@@ -113,6 +114,9 @@ class ResultStore:
             "(SELECT 1 FROM results WHERE uid = :uid)"
         )
         with self._guarded():
+            # SQLite would go on writing to a file that has no name any more.
+            if not (self.path.exists() and os.path.samestat(self.path.stat(), self._file)):
+                raise StoreError(f"{self.path} has been moved or deleted: start the monitor again")
             cursor = self._connection.execute(insert, row)
             return result.model_copy(update={"id": cursor.lastrowid}) if cursor.rowcount else None
 

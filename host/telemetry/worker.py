@@ -1,26 +1,25 @@
 """A thread that keeps a connection up."""
 
 import threading
+import time
 from abc import ABC, abstractmethod
 
-from myoforge.errors import DeviceError
+from myoforge.errors import DeviceError, MyoforgeError
 
 _FIRST_PAUSE_S = 0.05
 _LONGEST_PAUSE_S = 2.0
+_HASTY_S = 0.5
 _STOP_TIMEOUT_S = 3.0
 
 
 class Reconnecting(ABC):
     """Runs `_session` again each time that it fails, from `start` until `close`."""
 
-    _passing_errors: tuple[type[Exception], ...] = (DeviceError,)
-
     def __init__(self) -> None:
         self.ever_connected = False
-        self.loss: Exception | None = None
+        self.loss: str | None = None
         """Why there is no connection."""
         self._failure: Exception | None = None
-        self._pause_s = _FIRST_PAUSE_S
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, daemon=True)
 
@@ -51,22 +50,31 @@ class Reconnecting(ABC):
         """Connect, call `_connected`, and work until `_stopping` is set."""
 
     @abstractmethod
-    def _lost(self, error: Exception) -> None:
+    def _lost(self, reason: str) -> None:
         """Called once for each spell without a connection."""
 
     def _connected(self) -> None:
-        self.ever_connected, self.loss, self._pause_s = True, None, _FIRST_PAUSE_S
+        self.ever_connected, self.loss = True, None
 
     def _run(self) -> None:
+        try:
+            self._keep_up()
+        except Exception as error:
+            self._failure = error
+
+    def _keep_up(self) -> None:
+        pause_s = _FIRST_PAUSE_S
         while not self._stopping.is_set():
+            began = time.monotonic()
             try:
                 self._session()
-            except self._passing_errors as error:
-                if self.loss is None and not self._stopping.is_set():
-                    self._lost(error)
-                self.loss = error.with_traceback(None)
-                self._stopping.wait(self._pause_s)
-                self._pause_s = min(2 * self._pause_s, _LONGEST_PAUSE_S)
-            except Exception as error:
-                self._failure = error
-                return
+            except MyoforgeError as error:
+                # At first, a wrong option or a missing adapter is final. Later, anything may pass.
+                if not (isinstance(error, DeviceError) or self.ever_connected):
+                    raise
+                before, self.loss = self.loss, str(error)
+                if before is None and not self._stopping.is_set():
+                    self._lost(self.loss)
+            hasty = time.monotonic() - began < _HASTY_S
+            pause_s = min(2 * pause_s, _LONGEST_PAUSE_S) if hasty else _FIRST_PAUSE_S
+            self._stopping.wait(pause_s)

@@ -54,7 +54,7 @@ def _show_json(reports: Sequence[Report]) -> None:
 def _note_trouble(report: Report) -> None:
     if isinstance(report.news, Alert):
         warn(f"{report.label}: {report.news.text}")
-    elif isinstance(report.news, Disconnected) and report.device:
+    elif isinstance(report.news, Disconnected):
         warn(f"{report.label}: {report.news.reason}; trying again")
 
 

@@ -37,7 +37,10 @@ def cells(result: "Result") -> tuple[str, ...]:
 
 
 def print_results(results: "Iterable[Result]") -> None:
-    print_table(HEADINGS, map(cells, results))
+    """A table, less the columns in which nothing stands."""
+    rows = [cells(result) for result in results]
+    used = [i for i in range(len(HEADINGS)) if any(row[i].strip("-") for row in rows)]
+    print_table([HEADINGS[i] for i in used], ([row[i] for i in used] for row in rows))
 
 
 def print_summaries(summaries: "Iterable[Summary]") -> None:

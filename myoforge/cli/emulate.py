@@ -65,7 +65,7 @@ def command(
     from myoforge.host.board import load_board
     from myoforge.host.emulator import Replay
     from myoforge.host.flash.installed import state_folder
-    from myoforge.host.telemetry.replay import fitting_limits
+    from myoforge.host.telemetry.replay import fitting_limits, signal_settings
     from myoforge.host.telemetry.virtual import StateInUseError, VirtualWrench
     from myoforge.quantize.pipeline import load_pipeline
     from myoforge.run import open_run
@@ -78,6 +78,8 @@ def command(
     replay = Replay(samples, speed=speed, repeat=not once)
     executable, flashed = _image(pipeline, board)
     given = {"low_nm": low, "target_nm": target, "high_nm": high}
+    settings = signal_settings(samples, run.manifest.rate_hz)
+    settings |= {name: value for name, value in given.items() if value is not None}
     with ExitStack() as stack:
         air = stack.enter_context(VirtualAir(air_port))
         if myo:
@@ -88,7 +90,7 @@ def command(
             board,
             executable,
             replay=None if myo else replay,
-            settings={name: value for name, value in given.items() if value is not None},
+            settings=settings,
             default_limits=fitting_limits(pipeline, samples),
             air=air,
             link_port=link_port,

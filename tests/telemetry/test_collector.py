@@ -11,7 +11,7 @@ from myoforge.host.link.transport import SerialTransport
 from myoforge.host.telemetry import store as stores
 from myoforge.host.telemetry.collector import Endpoint
 from myoforge.host.telemetry.connectors import ble_connector
-from myoforge.host.telemetry.events import Connected, Disconnected
+from myoforge.host.telemetry.events import Alert, Connected, Disconnected
 from myoforge.host.telemetry.monitor import Monitor
 from myoforge.host.telemetry.result import Result
 from myoforge.host.telemetry.store import ResultStore
@@ -117,6 +117,23 @@ def test_ble_reconnects_by_itself(collect, start_wrench, database, air):
         monitor.close()
     numbers = [result.number for result in read_store(database)]
     assert numbers == list(range(1, max(len(numbers), 3) + 1))
+
+
+def test_a_hung_wrench_is_reconnected_and_its_troubles_are_told(collect, start_wrench):
+    virtual = start_wrench(speed=5, repeat=True, settings={})
+    monitor, alerts = collect(by_wire(virtual.emulator.url)), []
+
+    def told(text):
+        alerts.extend(each.text for each in of_kind(Alert, [r.news for r in monitor.reports()]))
+        return any(text in alert for alert in alerts)
+
+    monitor.start()
+    eventually(lambda: told("no limits"))
+    virtual.emulator.memory.hang()
+    eventually(lambda: told("watchdog"))
+    virtual.emulator.memory.break_storage()
+    eventually(lambda: told("storage has failed"))
+    assert len(alerts) == len(set(alerts))
 
 
 def test_one_missing_device_does_not_stop_the_others(collect, start_wrench, database):

@@ -9,7 +9,7 @@ from myoforge.errors import InputError
 from myoforge.host.board import load_board
 from myoforge.host.build import build_firmware
 from myoforge.host.flash.installed import InstalledImage, install_image
-from myoforge.host.telemetry.replay import fitting_limits
+from myoforge.host.telemetry.replay import fitting_limits, signal_settings
 from myoforge.host.telemetry.virtual import receive_tightenings
 from myoforge.host.wrench import Source
 from tests.telemetry.helpers import LIMITS, PATIENCE_S, VERDICTS, read_store, running, wired
@@ -37,6 +37,11 @@ def test_tightenings_come_by_ble_from_a_cortex_m4(pipeline, samples, database):
 def test_limits_are_fitted_to_the_median_peak(pipeline, samples):
     limits = fitting_limits(pipeline, samples)
     assert list(limits.values()) == pytest.approx([24, 30, 36], rel=0.12)
+
+
+def test_only_an_envelope_turns_the_flat_check_off(samples):
+    assert signal_settings(samples, 200) == {}
+    assert signal_settings(np.abs(samples), 200) == {"flat_ms": 0}
 
 
 def test_the_printed_commands_work_as_they_stand(cli, torque_run, firmware, pipeline, database):

@@ -66,6 +66,13 @@ def test_results_that_a_crash_left_in_the_log_are_read(path, tmp_path):
     assert len(read_store(tmp_path / "crashed" / path.name)) == 1
 
 
+def test_nothing_is_taken_as_stored_once_the_file_is_gone(path):
+    with ResultStore(path, write=True) as store:
+        path.unlink()
+        with pytest.raises(InputError, match="moved or deleted"):
+            store.add(result())
+
+
 def test_a_selection_spans_pages(path, monkeypatch):
     monkeypatch.setattr(stores, "_PAGE_ROWS", 2)
     with ResultStore(write_store(path, [result(job=n % 2) for n in range(1, 12)])) as store:

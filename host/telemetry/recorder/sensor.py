@@ -119,9 +119,9 @@ class TorqueSensor(Reconnecting):
                 self._complaint = f"its line {line[:60]!r} cannot be used, as {error}"
         return torques_nm
 
-    def _lost(self, error: Exception) -> None:
+    def _lost(self, reason: str) -> None:
         if self.ever_connected:
-            self._warn(f"{error}; the torque is left blank until it is back")
+            self._warn(f"{reason}; the torque is left blank until it is back")
 
 
 def _decode(line: bytes) -> str:

@@ -65,6 +65,7 @@ export function drawHistory(canvas, history, spanS, limits) {
     pen.fillText(Number(value.toPrecision(6)), AXIS_WIDTH - 8, y(value) + 4);
   }
   for (let ageS = 0; ageS < spanS; ageS += spanS / 4) {
+    pen.textAlign = ageS ? "center" : "right";
     pen.fillText(ageS ? `−${ageS} s` : "now", x(ageS), height - 2);
   }
 
@@ -104,8 +105,9 @@ export function drawEmg(canvas, channels) {
     const mean = known.reduce((sum, count) => sum + count, 0) / known.length;
     return counts.map((count) => (count === null ? null : count - mean));
   });
-  const peaks = centred.map((counts) => Math.max(...counts.map(Math.abs)));
-  const reach = 2 ** Math.ceil(Math.log2(Math.max(16, ...peaks)));
+  const sizes = Float32Array.from(centred.flat(), Math.abs).sort();
+  const usualPeak = sizes[Math.floor(0.99 * sizes.length)] ?? 0; // a knock may leave its row
+  const reach = 2 ** Math.ceil(Math.log2(Math.max(16, usualPeak)));
   const rowHeight = height / channels.length;
   use("signal", 0.9);
   centred.forEach((counts, row) => {
