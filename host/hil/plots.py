@@ -34,6 +34,7 @@ def filter_response(front_end: FrontEnd) -> Figure | None:
         (line,) = axes.semilogx(hz, designed, linewidth=5, alpha=0.25)
         axes.semilogx(hz, rounded, linewidth=1, color=line.get_color(), label=label)
     axes.set(xlabel="frequency (Hz)", ylabel="gain (dB)", ylim=(-80, 5))
+    axes.xaxis.set_major_formatter("{x:g}")
     axes.grid(alpha=0.3)
     axes.legend(loc="lower left", fontsize="small")
     return figure
