@@ -42,12 +42,11 @@ def build_firmware(pipeline: Pipeline, board: Board, *, sanitize: bool = False) 
 
 
 def write_firmware(firmware: Firmware, folder: Path) -> list[Path]:
-    """Write the image in each form that its runtime has."""
+    """Write the image in each form that its runtime has. A file with no suffix is a program."""
     files = runtime_of(firmware.board).files(firmware)
     write_files(folder, files)
-    if firmware.board.spec.runtime == "native":
-        for name in files:
-            (folder / name).chmod(0o755)
+    for program in (name for name in files if not Path(name).suffix):
+        (folder / program).chmod(0o755)
     return [folder / name for name in files]
 
 

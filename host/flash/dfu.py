@@ -48,11 +48,12 @@ class Bootloader:
                 progress("flashing", done, len(steps))
                 self._transfer(*step)
             read = copy.read_bytes() if copy.exists() else b""
-        contents.check_read_back(read, firmware.build_id, DFU_UTIL.program)
-        progress("flashing", len(steps), len(steps))
-        # The bootloader may be gone before it answers, so the exit status tells nothing.
-        arguments = self._arguments(f"{contents.start:#x}:leave")
-        DFU_UTIL.run(arguments, timeout_s=LIST_TIMEOUT_S)
+            contents.check_read_back(read, firmware.build_id, DFU_UTIL.program)
+            progress("flashing", len(steps), len(steps))
+            # An older dfu-util leaves only after a transfer. The bootloader may be gone before
+            # it answers, so the exit status tells nothing.
+            leave = [*self._arguments(f"{contents.start:#x}:4:leave"), "--upload", "word.bin"]
+            DFU_UTIL.run(leave, folder=Path(scratch), timeout_s=LIST_TIMEOUT_S)
 
     def _arguments(self, address: str) -> list[str]:
         device = ["--device", self.dfu.usb_id, "--serial", self.serial_number]

@@ -62,9 +62,9 @@ def choose(kind: str, found: dict[str, FoundT], wanted: str | None, remedy: str)
 
 def port_of_probe(serial_number: str) -> str | None:
     """The first serial port of the USB device with this number, which a J-Link pads with zeros."""
-    ports = [
+    ports: list[str] = [
         port.device
-        for port in sorted(list_ports.comports())
+        for port in list_ports.comports()
         if (port.serial_number or "").lstrip("0").lower() == serial_number.lstrip("0").lower()
     ]
-    return ports[0] if ports and serial_number.strip("0") else None
+    return min(ports) if ports and serial_number.strip("0") else None

@@ -13,6 +13,7 @@ from pyocd.core import exceptions
 from pyocd.core.session import Session
 from pyocd.flash.loader import MemoryLoader
 from pyocd.probe.aggregator import DebugProbeAggregator
+from pyocd.probe.common import libusb_error_device_set
 from pyocd.target import TARGET, normalise_target_type_name
 from pyocd.target.pack.pack_target import ManagedPacks
 
@@ -96,7 +97,9 @@ class DebugProbe:
         try:
             try:
                 session.open()
-            except (exceptions.DebugError, exceptions.TargetError) as error:
+            except exceptions.ProbeError:
+                raise
+            except exceptions.Error as error:
                 raise DeviceError(
                     f"{self.name} cannot reach the chip ({error}): check the board's power and "
                     "the SWD wires. A read-protected nRF52 needs --unlock, which erases its "
@@ -145,6 +148,7 @@ def find_probe(board: Board, wiring: Wiring) -> DebugProbe:
 
 def connected_probes() -> dict[str, Any]:
     """pyOCD's probes by serial number."""
+    libusb_error_device_set.clear()  # or pyOCD reports a refused device only once
     with _warnings() as records:
         search = DebugProbeAggregator.get_all_connected_probes
         probes = _bounded(search, "the search for probes", CONNECT_TIMEOUT_S)

@@ -6,7 +6,6 @@ from myoforge.errors import DeviceError, InputError
 from myoforge.host.board import Board
 from myoforge.host.build import Firmware
 from myoforge.host.emulator import Emulator
-from myoforge.host.flash.contents import describe, flash_contents
 from myoforge.host.flash.flasher import Flasher, Wiring
 from myoforge.host.flash.installed import (
     InstalledImage,
@@ -40,14 +39,11 @@ def find_flasher(board: Board, wiring: Wiring) -> Flasher:
 
 def flash_plan(firmware: Firmware, *, emulated: bool) -> str:
     """What flashing would write, in words. An image that is unfit for its board is refused."""
-    board, memory = firmware.board, firmware.board.spec.memory
-    files = runtime_of(board).files(firmware)
+    runtime = runtime_of(firmware.board)
+    names = ", ".join(runtime.files(firmware))
     if emulated:
-        return f"the image to {state_folder(board)}"
-    if board.spec.runtime != "cortex-m" or not memory:
-        return ", ".join(files)
-    written = describe(flash_contents(board, firmware.image.executable).addresses)
-    return f"{written}, keeping {describe(memory.storage)}" if memory.storage else written
+        return f"the image to {state_folder(firmware.board)}"
+    return runtime.extent(firmware) if runtime.extent else names
 
 
 def flash_hardware(firmware: Firmware, wiring: Wiring, progress: Progress = no_progress) -> Flashed:

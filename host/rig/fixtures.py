@@ -16,6 +16,7 @@ from myoforge.errors import InputError, MyoforgeError
 if TYPE_CHECKING:
     from myoforge.host.rig.dut import Dut
     from myoforge.host.rig.rig_file import Station
+    from myoforge.host.rig.serial_log import SerialLog
     from myoforge.run import Run
 
 DEFAULT_BOARD = "qemu-m4"

@@ -31,6 +31,8 @@ class Runtime:
     """What runs an image on this computer, for a board whose cpu is "generic"."""
     find_flasher: Callable[[Board, Wiring], Flasher] | None = None
     """Finds the way to a connected board, or says why there is none."""
+    extent: Callable[[Firmware], str] | None = None
+    """What flashing writes, in words, if it is not simply the files."""
 
 
 def runtime_of(board: Board) -> Runtime:

@@ -3,7 +3,7 @@
 from myoforge.errors import InputError
 from myoforge.host.board import BOARD_FILE, Board
 from myoforge.host.build import Firmware, build_from_c
-from myoforge.host.flash.contents import flash_contents
+from myoforge.host.flash.contents import describe, flash_contents
 from myoforge.host.flash.dfu import find_bootloader
 from myoforge.host.flash.flasher import Flasher, NotConnectedError, Wiring
 from myoforge.host.runtimes import Runtime
@@ -16,6 +16,14 @@ def _files(firmware: Firmware) -> dict[str, bytes]:
         "firmware.hex": contents.intel_hex().encode(),
         "firmware.bin": contents.data,
     }
+
+
+def _extent(firmware: Firmware) -> str:
+    memory = firmware.board.spec.memory
+    written = describe(flash_contents(firmware.board, firmware.image.executable).addresses)
+    return (
+        f"{written}, keeping {describe(memory.storage)}" if memory and memory.storage else written
+    )
 
 
 def _find_probe(board: Board, wiring: Wiring) -> Flasher:
@@ -41,4 +49,4 @@ def _find_flasher(board: Board, wiring: Wiring) -> Flasher:
     raise NotConnectedError("; and ".join(reasons))
 
 
-RUNTIME = Runtime(build_from_c, _files, find_flasher=_find_flasher)
+RUNTIME = Runtime(build_from_c, _files, find_flasher=_find_flasher, extent=_extent)

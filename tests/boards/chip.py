@@ -31,13 +31,17 @@ ARGUMENTS = (arm.UC_ARM_REG_R0, arm.UC_ARM_REG_R1, arm.UC_ARM_REG_R2, arm.UC_ARM
 
 @cache
 def hal_program(board_name):
-    """An image that holds every function of hal.h, and its symbols."""
+    """An image that holds every function of hal.h."""
     names = re.findall(r"^\w+ (mf_hal_\w+)\(", (FIRMWARE_DIR / "hal.h").read_text(), re.MULTILINE)
     uses = "".join(f"keep = (void (*)(void)){name};\n" for name in names)
     main = f'#include "hal.h"\nvoid (*volatile keep)(void);\nint main(void) {{\n{uses}}}\n'
-    image = link_image(load_board(board_name), {"main.c": main})
+    return link_image(load_board(board_name), {"main.c": main})
+
+
+@cache
+def symbols(image):
     table = ELFFile(io.BytesIO(image.executable)).get_section_by_name(".symtab")
-    return image, {symbol.name: symbol["st_value"] for symbol in table.iter_symbols()}
+    return {symbol.name: symbol["st_value"] for symbol in table.iter_symbols()}
 
 
 class Chip:
@@ -83,14 +87,17 @@ class Chip:
             self.faults.append(text)
 
     def boot(self, board_name):
-        """Run the port's start-up as far as `main`, and then `mf_hal_init`."""
-        image, self.symbols = hal_program(board_name)
+        """Start a program of the HAL alone, and call `mf_hal_init`."""
+        self.start(board_name, hal_program(board_name), until="main")
+        self.call("mf_hal_init")
+        return self
+
+    def start(self, board_name, image, until):
+        self.symbols = symbols(image)
         contents = flash_contents(load_board(board_name), image.executable)
         self.cpu.mem_write(contents.start, contents.data)
         self.cpu.reg_write(arm.UC_ARM_REG_SP, 0)  # as no bootloader would leave it
-        self.run(struct.unpack_from("<I", contents.data, 4)[0], self.symbols["main"])
-        self.call("mf_hal_init")
-        return self
+        self.run(struct.unpack_from("<I", contents.data, 4)[0], self.symbols[until])
 
     def run(self, start, end):
         self.cpu.emu_start(start | 1, end & ~1, count=20_000_000)

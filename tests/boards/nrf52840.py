@@ -50,6 +50,22 @@ class Nrf52840(Chip):
                     if task:
                         self.write(task, 1)
 
+    def exchange(self, data):
+        """Bytes come in on the link, and all that waits goes out."""
+        for byte in data:
+            self.cpu.mem_write(self["UARTE0.RXD.PTR"], bytes([byte]))
+            self["UARTE0.EVENTS_ENDRX"] = 1
+            self.interrupt("UARTE0_UART0")
+        sent = b""
+        while self.sent["UARTE0"]:
+            sent, self.sent["UARTE0"] = sent + self.sent["UARTE0"], b""
+            self["UARTE0.EVENTS_ENDTX"] = 1
+            self.interrupt("UARTE0_UART0")
+        return sent
+
+    def pass_10_ms(self):
+        self.counts["TIMER0"] += 10_000
+
     def may_program(self, size):
         return size == 4 and self.choice("NVMC.CONFIG:WEN") == "Wen"
 

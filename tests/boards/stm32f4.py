@@ -84,6 +84,20 @@ class Stm32f4(Chip):
     def adc(self):
         return {0: "ADC1", 2: "ADC3"}[self["DMA2.S0CR:CHSEL"]]
 
+    def exchange(self, data):
+        """Bytes come in on the link, and all that waits goes out."""
+        for byte in data:
+            self["USART3.DR"], self["USART3.SR:RXNE"] = byte, 1
+            self.interrupt(self.irq_name("USART3"))
+        while not self["USART3.SR:TXE"]:
+            self["USART3.SR:TXE"] = 1
+            self.interrupt(self.irq_name("USART3"))
+        sent, self.sent["USART3"] = self.sent["USART3"], b""
+        return sent
+
+    def pass_10_ms(self):
+        self.call("mf_port_systick")
+
     def may_program(self, size):
         return self["FLASH.CR:PG"] and 1 << self["FLASH.CR:PSIZE"] == size
 

@@ -3,7 +3,7 @@ import re
 import pytest
 
 from myoforge.host.board import PORTS_DIR, load_board
-from tests.boards.chip import SCRATCH
+from tests.boards.chip import DWT_CYCCNT, SCRATCH
 from tests.boards.hardware import NRF
 from tests.boards.nrf52840 import Nrf52840
 
@@ -76,6 +76,13 @@ def test_time_outlasts_the_timers_wrap_and_wakes_the_core(chip):
         assert 1000 < (chip["TIMER0.CC[0]"] - chip.counts["TIMER0"]) % 2**32 <= 10_000
         assert chip.call("mf_hal_millis") == chip.counts["TIMER0"] // 1000
         assert not chip["TIMER0.EVENTS_COMPARE[0]"]
+
+
+def test_the_cycle_counter_is_turned_on_again_after_a_debugger(chip):
+    demcr, dwt_ctrl = 0xE000_EDFC, 0xE000_1000
+    chip.core |= {demcr: 0, dwt_ctrl: 0, DWT_CYCCNT: 1234}
+    assert chip.call("mf_hal_ticks") == 1234
+    assert (chip.core[demcr], chip.core[dwt_ctrl]) == (1 << 24, 1)
 
 
 def test_the_adc_spans_the_supply(chip):

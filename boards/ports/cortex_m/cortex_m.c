@@ -15,6 +15,7 @@
 #define SCB_CPACR MF_REGISTER(0xE000ED88u)
 #define DCB_DEMCR MF_REGISTER(0xE000EDFCu)
 #define DWT_CTRL MF_REGISTER(0xE0001000u)
+#define DWT_CYCCNT MF_REGISTER(0xE0001004u)
 #define ICSR_CLEAR_SYSTICK_AND_PENDSV (1u << 25 | 1u << 27)
 #define DEMCR_TRCENA (1u << 24)
 #define CTRL_CYCCNTENA 1u
@@ -131,9 +132,11 @@ bool mf_wait_for(const volatile uint32_t *address, uint32_t mask, uint32_t value
     return true;
 }
 
-void mf_cycles_start(void) {
+uint32_t mf_cycles(void) {
+    /* Each time, for a debugger turns the DWT off as it leaves, which is just after flashing. */
     DCB_DEMCR |= DEMCR_TRCENA;
     DWT_CTRL |= CTRL_CYCCNTENA;
+    return DWT_CYCCNT;
 }
 
 void mf_irq_enable(uint32_t irq) {

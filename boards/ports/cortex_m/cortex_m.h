@@ -21,9 +21,8 @@ void mf_port_fault(void);
 bool mf_wait_for(const volatile uint32_t *address, uint32_t mask, uint32_t value, uint32_t polls);
 #define MF_POLLS(clock_hz, at_least_ms) ((clock_hz) / 4000u * (at_least_ms))
 
-/* Starts the DWT's count of core cycles, which a Cortex-M0+ lacks. It stands still in sleep. */
-void mf_cycles_start(void);
-#define MF_CYCLES MF_REGISTER(0xE0001004u)
+/* The DWT's count of core cycles, which a Cortex-M0+ lacks. It stands still in sleep. */
+uint32_t mf_cycles(void);
 
 void mf_irq_enable(uint32_t irq);
 

@@ -23,7 +23,6 @@ uint32_t mf_nrf_timer_read(uint32_t timer) {
 }
 
 void mf_nrf_time_start(void) {
-    mf_cycles_start();
     mf_nrf_timer_prepare(TIMER0, MF_TIMER_TICKS, PRESCALER_MICROSECONDS);
     TIMER_CC0(TIMER0) = WAKE_US;
     INTENSET(TIMER0) = INTEN_COMPARE0;
@@ -48,7 +47,7 @@ uint32_t mf_hal_millis(void) {
 }
 
 uint32_t mf_hal_ticks(void) {
-    return MF_CYCLES;
+    return mf_cycles();
 }
 
 uint32_t mf_hal_clock_hz(void) {

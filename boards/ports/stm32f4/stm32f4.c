@@ -59,11 +59,8 @@ void mf_stm32_pin(uint32_t pin, mf_stm32_pin_mode mode, uint32_t alternate) {
 void mf_hal_init(void) {
     reset_flags = RCC_CSR;
     RCC_CSR |= CSR_RMVF;
-    mf_stm32_restart(MF_AHB2, AHB2_OTGFS); /* the bootloader's USB device leaves the bus */
+    mf_stm32_reset(MF_AHB2, AHB2_OTGFS); /* the bootloader's USB device leaves the bus */
     mf_systick_start(mf_stm32_clock_start());
-    if (mf_stm32_is_silicon()) {
-        mf_cycles_start();
-    }
     mf_stm32_pin(MF_SIGNAL_PIN, MF_PIN_OUTPUT, 0);
     mf_hal_signal(false);
     mf_stm32_uarts_start();

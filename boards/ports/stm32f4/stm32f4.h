@@ -32,8 +32,9 @@ bool mf_stm32_is_silicon(void);
 
 uint32_t mf_stm32_bus_hz(mf_stm32_bus bus);
 
-/* Clocks a peripheral, by its bit in the RCC; `restart` also puts it in its reset state. */
+/* Clocks a peripheral, resets it, or does both, by its bit in the RCC. */
 void mf_stm32_enable(mf_stm32_bus bus, uint32_t bit);
+void mf_stm32_reset(mf_stm32_bus bus, uint32_t bit);
 void mf_stm32_restart(mf_stm32_bus bus, uint32_t bit);
 
 /* An alternate function also gets a pull-up, so that an open line is idle. */

@@ -74,7 +74,7 @@ static uint8_t scanned;
 /* With TIM2 at rest, makes the next scan fill the start of the ring. Then starts TIM2. */
 static void arm(void) {
     mf_stm32_enable(MF_APB2, APB2_ADC);
-    mf_stm32_restart(MF_APB2, APB2_ADC_RESET);
+    mf_stm32_reset(MF_APB2, APB2_ADC_RESET);
     mf_stm32_restart(MF_AHB1, AHB1_DMA2);
     ADC_CCR = CCR_ADCPRE_BY_4;
     ADC_CR2 = CR2_ADON; /* it settles in 3 us, less than any period */

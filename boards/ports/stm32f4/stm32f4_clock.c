@@ -102,8 +102,12 @@ void mf_stm32_enable(mf_stm32_bus bus, uint32_t bit) {
     (void)RCC_ENR(bus); /* erratum: the peripheral takes a few cycles to wake */
 }
 
-void mf_stm32_restart(mf_stm32_bus bus, uint32_t bit) {
+void mf_stm32_reset(mf_stm32_bus bus, uint32_t bit) {
     RCC_RSTR(bus) |= 1u << bit;
     RCC_RSTR(bus) &= ~(1u << bit);
+}
+
+void mf_stm32_restart(mf_stm32_bus bus, uint32_t bit) {
+    mf_stm32_reset(bus, bit);
     mf_stm32_enable(bus, bit);
 }

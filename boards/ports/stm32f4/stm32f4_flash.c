@@ -87,11 +87,11 @@ bool mf_port_flash_erase(uint32_t address, uint32_t size) {
             return false;
         }
         /* Code in the same megabyte stalls until the end, and SysTick's handler with it. */
-        uint32_t start_ticks = mf_hal_ticks(), start_cycles = MF_CYCLES;
+        uint32_t start_ticks = mf_hal_ticks(), start_cycles = mf_cycles();
         mf_hal_watchdog_feed();
         FLASH_CR |= CR_STRT;
         erased = finish();
-        mf_systick_catch_up(start_ticks, MF_CYCLES - start_cycles);
+        mf_systick_catch_up(start_ticks, mf_cycles() - start_cycles);
         mf_hal_watchdog_feed();
     }
     return erased;
