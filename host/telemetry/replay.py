@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 from scipy.signal import find_peaks
 
 from myoforge.quantize.decision import Quantity
@@ -25,7 +26,9 @@ def join_clips(pipeline: Pipeline, clips: Sequence[Samples]) -> Samples:
     window = pipeline.window_samples
     calmest = []
     for clip in clips:
-        values = pipeline.run(clip).value
+        # An estimate follows the end of its window, so the ones before it must be low too.
+        span = 2 * (window // pipeline.hop_samples) + 1
+        values = maximum_filter1d(pipeline.run(clip).value, span, mode="nearest")
         end = pipeline.hop_ends(len(clip))[values.argmin()] + 1
         calmest.append((values.min(), clip[end - window : end]))
     _, rest = min(calmest, key=lambda each: each[0])

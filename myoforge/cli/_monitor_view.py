@@ -20,7 +20,7 @@ from myoforge.host.wrench import Reading
 
 Show = Callable[[Sequence[Report]], None]
 
-_BAR_CELLS = 24
+_BAR_CELLS = 18
 _BAR_HEADROOM = 1.25
 _LISTED_RESULTS = 10
 _VERDICT_STYLES = {
@@ -90,7 +90,7 @@ class _Screen:
         for station in self._stations:
             devices.add_row(*_station_cells(station))
         alerts = [
-            Text(f"{station.label}: {alert}", "yellow")
+            Text(f"{station.label}: {alert}", "yellow", no_wrap=False, overflow="fold")
             for station in self._stations
             for alert in station.alerts()
         ]

@@ -72,7 +72,8 @@ def command(
 
     check_seconds(seconds)
     run, board = open_run(run_path), load_board(board_name)
-    board.require_emulator()
+    if not board.virtual:
+        raise InputError(f"no emulator has the ADC and storage of {board.name}: use qemu-m4")
     pipeline = load_pipeline(run)
     samples = _samples(run, pipeline, recording, rate, channels)
     replay = Replay(samples, speed=speed, repeat=not once)

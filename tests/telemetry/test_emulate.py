@@ -9,7 +9,7 @@ from myoforge.errors import InputError
 from myoforge.host.board import load_board
 from myoforge.host.build import build_firmware
 from myoforge.host.flash.installed import InstalledImage, install_image
-from myoforge.host.telemetry.replay import fitting_limits, signal_settings
+from myoforge.host.telemetry.replay import fitting_limits, join_clips, signal_settings
 from myoforge.host.telemetry.virtual import receive_tightenings
 from myoforge.host.wrench import Source
 from tests.telemetry.helpers import LIMITS, PATIENCE_S, VERDICTS, read_store, running, wired
@@ -37,6 +37,16 @@ def test_tightenings_come_by_ble_from_a_cortex_m4(pipeline, samples, database):
 def test_limits_are_fitted_to_the_median_peak(pipeline, samples):
     limits = fitting_limits(pipeline, samples)
     assert list(limits.values()) == pytest.approx([24, 30, 36], rel=0.12)
+
+
+def test_the_rests_between_clips_are_calm(pipeline, samples):
+    peak = pipeline.hop_ends(len(samples))[pipeline.run(samples).value.argmax()]
+    clips = [samples[peak - 1000 : peak], samples[peak - 300 : peak]]
+    joined = join_clips(pipeline, clips)
+    assert np.array_equal(joined[:1000], clips[0])
+    torques_nm = pipeline.decision.to_units(pipeline.run(joined).value)
+    assert torques_nm.max() > 40
+    assert torques_nm[-20:].max() < 5
 
 
 def test_only_an_envelope_turns_the_flat_check_off(samples):
@@ -88,7 +98,7 @@ def test_two_wrenches_cannot_share_storage(start_wrench, tmp_path):
     ("rows", "options", "message"),
     [
         (500, ["--speed", 0], "speed"),
-        (500, ["--board", "nrf52840-dk"], "no emulator"),
+        (500, ["--board", "feather-stm32f405"], "no emulator"),
         (500, ["--rate", 1000], "trained at 200 Hz"),
         (500, ["--low", 9, "--high", 3], "must be under"),
         (20, [], "one window"),
