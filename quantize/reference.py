@@ -1,4 +1,7 @@
-"""The integer reference for a network: LiteRT's reference kernels, which TFLite Micro matches."""
+"""The integer reference for a network: LiteRT's reference kernels, or TFLite Micro's for an LSTM.
+
+The two runtimes compute an LSTM's curves differently, and microcontrollers run the second.
+"""
 
 from functools import cached_property
 from typing import Any
@@ -7,17 +10,24 @@ import numpy as np
 from ai_edge_litert.interpreter import Interpreter, OpResolverType
 from numpy.typing import ArrayLike, NDArray
 
-from myoforge.errors import InputError
+from myoforge.errors import InputError, ToolError
+
+_LSTM = "UNIDIRECTIONAL_SEQUENCE_LSTM"
+_SPARE_ARENA_BYTES = 1 << 20
+
+_Tensors = dict[int, NDArray[np.int8]]
 
 
 class ReferenceModel:
-    """An int8 model with one input and one output, run one window at a time."""
+    """An int8 model with one input and one output, run from rest on one window at a time."""
 
     def __init__(self, tflite: bytes) -> None:
         self._tflite = tflite
-        self._interpreter = self._load(keep_tensors=False)
-        self._input = self._interpreter.get_input_details()[0]
-        self._output = self._interpreter.get_output_details()[0]
+        self._litert = self._load_litert(keep_tensors=False)
+        self._input = self._litert.get_input_details()[0]
+        self._output: int = self._litert.get_output_details()[0]["index"]
+        self._steps = self._litert._get_ops_details()
+        self._has_lstm = any(step["op_name"] == _LSTM for step in self._steps)
 
     @property
     def input_shape(self) -> tuple[int, ...]:
@@ -26,26 +36,54 @@ class ReferenceModel:
 
     def run(self, window: ArrayLike) -> NDArray[np.int8]:
         """The flat output for one input, given in any shape of the right size."""
-        self._invoke(self._interpreter, window)
-        output: NDArray[np.int8] = self._interpreter.get_tensor(self._output["index"])
-        return output.reshape(-1)
+        return self._invoke(window, [self._output])[self._output].reshape(-1)
 
-    def tensors(self, window: ArrayLike) -> dict[int, NDArray[np.int8]]:
+    def tensors(self, window: ArrayLike) -> _Tensors:
         """The input and every int8 tensor computed from it, by index, each in its own shape."""
-        self._invoke(self._tracer, window)
-        return {index: self._tracer.get_tensor(index) for index in self._computed}
+        return self._invoke(window, self._computed)
 
-    @cached_property
-    def _tracer(self) -> Any:
-        return self._load(keep_tensors=True)
+    def _invoke(self, window: ArrayLike, wanted: list[int]) -> _Tensors:
+        values = np.ascontiguousarray(window, np.int8).reshape(self.input_shape)
+        if self._has_lstm:
+            self._micro.reset()
+            self._micro.set_input(values, 0)
+            self._micro.invoke()
+            return {i: np.array(self._micro.GetTensor(i, 0)["tensor_data"]) for i in wanted}
+        interpreter = self._litert if wanted == [self._output] else self._tracer
+        interpreter.set_tensor(self._input["index"], values)
+        interpreter.invoke()
+        return {index: interpreter.get_tensor(index) for index in wanted}
 
     @cached_property
     def _computed(self) -> list[int]:
-        types = {detail["index"]: detail["dtype"] for detail in self._tracer.get_tensor_details()}
-        outputs = [int(i) for step in self._tracer._get_ops_details() for i in step["outputs"]]
+        types = {detail["index"]: detail["dtype"] for detail in self._litert.get_tensor_details()}
+        outputs = [int(index) for step in self._steps for index in step["outputs"]]
         return [int(self._input["index"]), *(i for i in outputs if types.get(i) == np.int8)]
 
-    def _load(self, keep_tensors: bool) -> Any:
+    @cached_property
+    def _tracer(self) -> Any:
+        return self._load_litert(keep_tensors=True)
+
+    @cached_property
+    def _micro(self) -> Any:
+        try:
+            from tflite_micro.python.tflite_micro import runtime
+        except ImportError:
+            raise ToolError(
+                "the reference for an LSTM is the tflite-micro package, which exists for Linux on "
+                "x86-64 only: use such a machine, or a model without an LSTM"
+            ) from None
+        sizes = (int(np.prod(detail["shape"])) for detail in self._litert.get_tensor_details())
+        try:
+            return runtime.Interpreter.from_bytes(
+                self._tflite,
+                arena_size=4 * sum(sizes) + _SPARE_ARENA_BYTES,
+                intrepreter_config=runtime.InterpreterConfig.kPreserveAllTensors,
+            )
+        except (ValueError, RuntimeError) as error:
+            raise InputError(f"TFLite Micro cannot load the model: {error}") from error
+
+    def _load_litert(self, keep_tensors: bool) -> Any:
         # The default kernels (XNNPACK) round differently from those on a microcontroller.
         try:
             interpreter = Interpreter(
@@ -57,10 +95,3 @@ class ReferenceModel:
         except (ValueError, RuntimeError) as error:
             raise InputError(f"LiteRT cannot load the model: {error}") from error
         return interpreter
-
-    def _invoke(self, interpreter: Any, window: ArrayLike) -> None:
-        # A recurrent layer would otherwise start from the state that the last window left.
-        interpreter.reset_all_variables()
-        values = np.asarray(window, dtype=np.int8).reshape(self.input_shape)
-        interpreter.set_tensor(self._input["index"], values)
-        interpreter.invoke()
