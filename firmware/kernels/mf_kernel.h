@@ -115,6 +115,17 @@ MF_FUNCTION void mf_move(int8_t *to, const int8_t *from, int size) {
     mf_copy(to, from, size);
 }
 
+/* Copies back to front, so `to` may overlap `from` if it is higher. */
+MF_FUNCTION void mf_move_up(int8_t *to, const int8_t *from, int size) {
+    for (; size >= 32; size -= 32) {
+        mf_copy_16(to + size - 16, from + size - 16);
+        mf_copy_16(to + size - 32, from + size - 32);
+    }
+    while (size-- > 0) {
+        to[size] = from[size];
+    }
+}
+
 MF_INLINE void mf_fill_short(int8_t *to, int8_t value, int size) {
     MF_UNROLL(8)
     for (int i = 0; i < (size & ~3); i += 4) {

@@ -1,3 +1,4 @@
+from dataclasses import asdict
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -50,7 +51,7 @@ def command(
     if hop and not compiled.streams:
         warn(f"each hop computes the whole window, because {compiled.why_not_streaming}")
     if json:
-        print_json(vars(compiled) | {"files": [str(out / file) for file in compiled.files]})
+        print_json(asdict(compiled) | {"files": [str(out / file) for file in compiled.files]})
         return
     say(f"Wrote {out / name}.h and its sources for {cpu}.")
     say(f"{name}_run: {compiled.input_size:,} bytes in, {compiled.output_size:,} out")

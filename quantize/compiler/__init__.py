@@ -1,23 +1,37 @@
 """Compiles an int8 .tflite model into standalone C that equals the reference kernels exactly."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from myoforge.errors import InputError
-from myoforge.quantize.compiler.emit import emit
-from myoforge.quantize.compiler.graph import Graph
+from myoforge.quantize.compiler.emit import Emitted, emit
+from myoforge.quantize.compiler.graph import Graph, Layer
 from myoforge.quantize.compiler.operation import DenseRounding
 from myoforge.quantize.compiler.passes import simplify, with_output_copy
 from myoforge.quantize.compiler.reader import read_graph
 from myoforge.quantize.compiler.source import kernel_headers
-from myoforge.quantize.compiler.streaming import Stream, count_macs, needed_rows, plan_stream
+from myoforge.quantize.compiler.streaming import Rows, Stream, count_macs, needed_rows, plan_stream
 
-__all__ = ["CompiledModel", "DenseRounding", "compile_model"]
+__all__ = ["CompiledModel", "DenseRounding", "LayerFacts", "compile_model"]
 
 MAX_HOP = 1 << 20
 
 _NAME = re.compile(r"[a-z][a-z0-9_]{0,47}", re.ASCII | re.IGNORECASE)
 _SYSTEM_HEADERS = ("arm_mve", "features", "stdbool", "stddef", "stdint", "stdio", "string")
+
+
+@dataclass(frozen=True)
+class LayerFacts:
+    """A layer of the file, with any padding or copying that the compiler put before it."""
+
+    tensor: int
+    """The index of its output among the file's tensors."""
+    name: str
+    macs: int
+    ram_bytes: int
+    """Its output and its scratch, as far as they exist at once. Layers share this memory."""
+    constant_bytes: int
 
 
 @dataclass(frozen=True)
@@ -35,9 +49,12 @@ class CompiledModel:
     output_size: int
     streams: bool
     why_not_streaming: str | None
-    layer_names: dict[int, str]
-    """By the index of each layer's output among the file's tensors, in running order."""
-    layer_macs: dict[int, int]
+    layers: tuple[LayerFacts, ...]
+    """In running order."""
+
+    @property
+    def layer_names(self) -> dict[int, str]:
+        return {layer.tensor: layer.name for layer in self.layers}
 
 
 def compile_model(
@@ -69,11 +86,9 @@ def compile_model(
     emitted = emit(graph, stream, name=name, cpu=cpu, hop=hop, trace=trace)
     rows = needed_rows(graph)
     macs = count_macs(rows)
-    hop_macs = count_macs(stream.head | stream.tail) if stream else macs
+    hop_rows = stream.head | stream.tail if stream else rows
+    hop_macs = count_macs(hop_rows)
     streams = bool(stream and stream.head and (hop_macs < macs or not macs))
-    visible = {
-        graph.indices[layer.output]: layer for layer in rows if layer.output in graph.indices
-    }
     return CompiledModel(
         files=emitted.files,
         ram_bytes=emitted.ram_bytes,
@@ -84,9 +99,23 @@ def compile_model(
         output_size=graph.output.size,
         streams=streams,
         why_not_streaming=None if streams else stream.obstacle if stream else "no hop was given",
-        layer_names={i: f"layer {v.output.operator} ({v.summary})" for i, v in visible.items()},
-        layer_macs={i: count_macs({layer: rows[layer]}) for i, layer in visible.items()},
+        layers=tuple(_facts(graph, hop_rows, emitted)),
     )
+
+
+def _facts(graph: Graph, rows: Rows, emitted: Emitted) -> Iterator[LayerFacts]:
+    group: list[Layer] = []
+    for layer in rows:
+        group.append(layer)
+        if layer.output in graph.indices:
+            yield LayerFacts(
+                graph.indices[layer.output],
+                f"layer {layer.output.operator} ({layer.summary})",
+                count_macs({member: rows[member] for member in group}),
+                sum(emitted.layer_ram_bytes[member] for member in group),
+                sum(emitted.layer_constant_bytes[member] for member in group),
+            )
+            group = []
 
 
 def _streamed(graph: Graph, hop: int) -> tuple[Graph, Stream]:

@@ -58,7 +58,9 @@ def list_calls(program: Program, symbols: Symbols) -> Iterator[Call]:
         layer, write = step.layer, address(step.write)
         size = step.write.stop - step.write.start
         if layer is None:
-            yield Call.of("mf_move", write, address(step.reads[0]), size)
+            read = address(step.reads[0])
+            if write != read:
+                yield Call.of("mf_move" if write < read else "mf_move_up", write, read, size)
             continue
         yield Call.of(
             symbols.functions[layer],

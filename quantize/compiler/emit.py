@@ -1,8 +1,9 @@
 """Plans a graph for a target, and writes it out as C."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 from numpy.typing import ArrayLike
 
@@ -24,6 +25,8 @@ class Emitted:
     files: dict[str, str]
     ram_bytes: int
     constant_bytes: int
+    layer_ram_bytes: Counter[Layer]
+    layer_constant_bytes: Counter[Layer]
 
 
 def emit(
@@ -35,12 +38,20 @@ def emit(
     kernels = {layer: lower(layer, target) for layer in graph.layers}
     programs = _programs(graph, stream, kernels, target)
     functions = _function_names(graph.layers)
+    constant_bytes = Counter[Layer]()
+
+    def add_constant(
+        layer: Layer, label: str, values: ArrayLike, dtype: str, note: str = ""
+    ) -> str:
+        constant = source.constant(f"layer{layer.output.operator}_{label}", values, dtype, note)
+        constant_bytes[layer] += aligned(constant.values.nbytes)
+        return constant.name
+
     buffers = {graph.input.buffer: "input", graph.output.buffer: "output"}
     for layer in graph.layers:
         for position, buffer in enumerate(layer.inputs):
             if buffer.data is not None and buffer not in buffers:
-                label = f"layer{layer.output.operator}_operand{position}"
-                buffers[buffer] = source.constant(label, buffer.data, "int8")
+                buffers[buffer] = add_constant(layer, f"operand{position}", buffer.data, "int8")
     histories = stream.histories if stream else {}
     owners = {graph.input.buffer: "input"} | {k.output: v for k, v in functions.items()}
     history_names = {buffer: f"{owners[buffer]}_history" for buffer in histories}
@@ -52,7 +63,7 @@ def emit(
     kept_bytes = sum(aligned(len(history.kept)) for history in histories.values())
     ram_bytes = arenas["push"] + kept_bytes + _COUNTER_BYTES if stream else arenas["run"]
     values = {
-        "layers": _layer_functions(source, kernels, functions, programs.values()),
+        "layers": _layer_functions(source, kernels, functions, programs.values(), add_constant),
         "calls": {
             part: list(roll(list(list_calls(program, symbols if part == "run" else pushing))))
             for part, program in programs.items()
@@ -71,8 +82,24 @@ def emit(
         name + ending: source.render("model" + ending, **values)
         for ending in (".h", ".c", "_weights.h", "_weights.c")
     }
-    constant_bytes = sum(aligned(constant.values.nbytes) for constant in source.constants)
-    return Emitted(files | source.header_files, ram_bytes, constant_bytes)
+    used = [programs["head"], programs["tail"]] if stream else [programs["run"]]
+    return Emitted(
+        files | source.header_files,
+        ram_bytes,
+        constant_bytes.total(),
+        _layer_ram_bytes(used, graph.output.buffer),
+        constant_bytes,
+    )
+
+
+def _layer_ram_bytes(programs: Iterable[Program], output: Buffer) -> Counter[Layer]:
+    sizes = Counter[Layer]()
+    for step in (step for program in programs for step in program.steps):
+        if step.layer:
+            written = 0 if step.write.buffer is output else step.write.stop
+            scratch = step.scratch.stop if step.scratch else 0
+            sizes[step.layer] = max(sizes[step.layer], written + scratch)
+    return sizes
 
 
 def _programs(
@@ -103,6 +130,7 @@ def _layer_functions(
     kernels: Mapping[Layer, Kernel],
     functions: Mapping[Layer, str],
     programs: Iterable[Program],
+    add_constant: Callable[..., str],
 ) -> list[str]:
     row_counts: dict[Layer | None, Counter[int]] = defaultdict(Counter)
     for program in programs:
@@ -110,15 +138,12 @@ def _layer_functions(
             row_counts[step.layer][len(step.rows)] += 1
 
     def function(layer: Layer, kernel: Kernel) -> str:
-        def constant(label: str, values: ArrayLike, dtype: str, note: str = "") -> str:
-            return source.constant(f"layer{layer.output.operator}_{label}", values, dtype, note)
-
         body = source.render(
             f"{kernel.template}.c",
             layer=layer,
             plan=kernel.plan,
             row_counts=row_counts[layer],
-            constant=constant,
+            constant=partial(add_constant, layer),
         )
         has_scratch = kernel.scratch_bytes > 0
         return source.render(

@@ -16,7 +16,7 @@ MAX_STAGE_LAYERS = 12
 MAX_TICKS = 256
 CALL_CYCLES = 110
 MOVE_CYCLES_PER_BYTE = 0.8
-RAM_PER_TIME = 14
+RAM_PER_TIME = 10
 """One per cent more time is worth it for this many per cent less RAM."""
 
 
@@ -40,6 +40,10 @@ class Stage:
     """In running order: the row that each task has reached before each tick, and at the end."""
     oldest: dict[Buffer, Integers]
     """For buffers that only this stage uses: the first byte that they hold on each tick."""
+
+    @property
+    def ticks(self) -> int:
+        return len(next(iter(self.progress.values()))) - 1
 
 
 @dataclass(frozen=True)
@@ -141,19 +145,21 @@ def _stages_ending_at(
             overhead += CALL_CYCLES / 2 * np.count_nonzero(moved)
             overhead += MOVE_CYCLES_PER_BYTE * int(moved.sum())
 
-        whole = np.zeros(len(ticks) - 1, np.int64)
-        for buffer, (born, dies) in lives.items():
-            maker = tasks[born]
-            if dies < first or buffer in oldest:
-                continue
-            if born >= first:
-                whole += (progress[maker][1:] - maker.rows.start) * maker.layer.row_bytes
-            elif dies <= last:
-                top = maker.rows.stop * maker.layer.row_bytes
-                whole += np.clip(top - unread[buffer], 0, maker.output_bytes)
-            else:
-                whole += maker.output_bytes
-        peak = sliding_bytes + int(whole.max()) + max(t.scratch_bytes for t in progress)
+        whole = {b: life for b, life in lives.items() if life[1] >= first and b not in oldest}
+        peak = sliding_bytes + max(task.scratch_bytes for task in progress)
+        peak += sum(tasks[born].output_bytes for born, _ in whole.values())
+        if tasks[last].layer.output in whole:
+            used_up = [tasks[born] for born, dies in whole.values() if born < first <= dies <= last]
+            overlaps = (_overlap(t, unread[t.layer.output], tasks[last], progress) for t in used_up)
+            peak -= max(overlaps, default=0)
         yield first, Option((Stage(progress, oldest),), peak, overhead)
         if count == 1:
             return
+
+
+def _overlap(maker: Task, unread: Integers, last: Task, progress: dict[Task, Integers]) -> int:
+    """The bytes saved if the stage's output grows into `maker`'s as the stage uses that up."""
+    freed = unread - maker.rows.start * maker.layer.row_bytes
+    written = (progress[last][1:] - last.rows.start) * last.layer.row_bytes
+    lead = int((written - freed).max(where=written > 0, initial=0))
+    return max(min(last.output_bytes - lead, maker.output_bytes), 0)

@@ -1,8 +1,10 @@
 """Places buffers in one arena. An output may grow into an input as that is used up."""
 
+import random
 from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -33,23 +35,38 @@ class _Life:
         return self.born + len(self.low)
 
 
+_Barred = dict[_Life, dict[_Life, list[tuple[int, int]]]]
+
+
 def aligned(size: int) -> int:
     return size + -size % ALIGNMENT
 
 
-def allocate(steps: Sequence[Step], placed: Collection[Buffer]) -> Arena:
-    """Give an offset to every buffer that the steps use, but for those already `placed`."""
+def allocate(steps: Sequence[Step], placed: Collection[Buffer], shuffles: int = 0) -> Arena:
+    """Give an offset to every buffer that the steps use, but for those already `placed`.
+
+    Each takes the lowest free offset in turn. A few orders are tried, and then `shuffles` more.
+    """
     lives = _lives(steps, placed)
-    large = max((life.size for life in lives), default=0) / 2
+    barred: _Barred = {life: {} for life in lives}
+    for a, b in combinations(lives, 2):
+        if distances := _clashes(a, b):
+            barred[a][b], barred[b][a] = distances, [(-high, -low) for low, high in distances]
+    large = max((life.size for life in lives), default=0) / 3
     # In reverse, a chain of layers that overwrite their inputs forms a tight staircase.
-    orders: list[Callable[[_Life], tuple[int, int]]] = [
+    keys: list[Callable[[_Life], tuple[int, int]]] = [
         lambda life: (-life.size, -life.born),
         lambda life: (0, -life.born) if life.size > large else (1, -life.size),
-        lambda life: (0, -life.born) if life.size > large / 2 else (1, -life.size),
+        lambda life: (1, -life.born) if life.size > large else (0, -life.size),
         lambda life: (-life.ends, -life.size),
-        lambda life: (life.born, -life.size),
     ]
-    return min((_first_fit(sorted(lives, key=order)) for order in orders), key=lambda a: a.size)
+    best = min((_first_fit(sorted(lives, key=key), barred) for key in keys), key=_score)
+    draw = random.Random(0).random
+    for _ in range(min(shuffles, len(lives) ** 2)):
+        order = list(best)
+        order.insert(int(draw() * len(order)), order.pop(int(draw() * len(order))))
+        best = min(_first_fit(order, barred), best, key=_score)
+    return Arena(aligned(_score(best)[0]), {life.buffer: at for life, at in best.items()})
 
 
 def _lives(steps: Sequence[Step], placed: Collection[Buffer]) -> list[_Life]:
@@ -62,7 +79,7 @@ def _lives(steps: Sequence[Step], placed: Collection[Buffer]) -> list[_Life]:
 
     for time, step in reversed(list(enumerate(steps))):
         busy = dict(wanted)
-        for span in (*step.reads, step.write, step.scratch):
+        for span in (*(step.reads if step.layer else ()), step.write, step.scratch):
             if span and span.buffer not in placed and span.stop > span.start:
                 busy[span.buffer] = widened(busy.get(span.buffer), span.start, span.stop)
         for buffer, extent in busy.items():
@@ -83,24 +100,39 @@ def _lives(steps: Sequence[Step], placed: Collection[Buffer]) -> list[_Life]:
     return lives
 
 
-def _first_fit(lives: Sequence[_Life]) -> Arena:
+def _clashes(a: _Life, b: _Life) -> list[tuple[int, int]]:
+    """Open ranges of a's offset less b's at which the two would overlap at some step."""
+    start, stop = max(a.born, b.born), min(a.ends, b.ends)
+    if start >= stop:
+        return []
+    mine, theirs = slice(start - a.born, stop - a.born), slice(start - b.born, stop - b.born)
+    both = (a.high[mine] > 0) & (b.high[theirs] > 0)
+    lows, highs = (b.low[theirs] - a.high[mine])[both], (b.high[theirs] - a.low[mine])[both]
+    merged: list[tuple[int, int]] = []
+    for low, high in sorted(set(zip(lows.tolist(), highs.tolist(), strict=True))):
+        if merged and low < merged[-1][1]:
+            merged[-1] = merged[-1][0], max(high, merged[-1][1])
+        else:
+            merged.append((low, high))
+    return merged
+
+
+def _first_fit(order: Sequence[_Life], barred: _Barred) -> dict[_Life, int]:
     offsets: dict[_Life, int] = {}
-    for life in lives:
-        barred: set[tuple[int, int]] = set()
-        for other, base in offsets.items():
-            start, stop = max(life.born, other.born), min(life.ends, other.ends)
-            if start >= stop:
-                continue
-            mine = slice(start - life.born, stop - life.born)
-            theirs = slice(start - other.born, stop - other.born)
-            both = (life.high[mine] > 0) & (other.high[theirs] > 0)
-            above = (base + other.low[theirs] - life.high[mine])[both]
-            below = (base + other.high[theirs] - life.low[mine])[both]
-            barred.update(zip(above.tolist(), below.tolist(), strict=True))
-        offset = 0
-        for low, high in sorted(barred):
-            if low < offset < high:
-                offset = aligned(high)
-        offsets[life] = offset
-    size = max((offset + life.size for life, offset in offsets.items()), default=0)
-    return Arena(aligned(size), {life.buffer: offset for life, offset in offsets.items()})
+    for life in order:
+        taken = [
+            (offsets[other] + low, offsets[other] + high)
+            for other, distances in barred[life].items()
+            if other in offsets
+            for low, high in distances
+        ]
+        offsets[life] = 0
+        for low, high in sorted(taken):
+            if low < offsets[life] < high:
+                offsets[life] = aligned(high)
+    return offsets
+
+
+def _score(offsets: dict[_Life, int]) -> list[int]:
+    """Where each buffer ends, highest first, so that lowering any of them counts as progress."""
+    return sorted((offset + life.size for life, offset in offsets.items()), reverse=True) or [0]

@@ -1,47 +1,17 @@
 """Rewrites that leave a graph's output as it is."""
 
-from collections import Counter
 from dataclasses import fields, is_dataclass, replace
 
 import numpy as np
 
 from myoforge.quantize.compiler.graph import Buffer, Graph, Layer
-from myoforge.quantize.compiler.operators.convolution import Weighted
 from myoforge.quantize.compiler.operators.slicing import Copy
 from myoforge.quantize.compiler.operators.walk import Loop, Walk
-from myoforge.quantize.compiler.operators.window import Axis, Window
 
 
 def simplify(graph: Graph) -> Graph:
     """Run every pass."""
-    for rewrite in (fold_dilation, merge_duplicates, order_by_need):
-        graph = rewrite(graph)
-    return graph
-
-
-def fold_dilation(graph: Graph) -> Graph:
-    """Make one dilated convolution of Keras's: deal into batches, convolve each, and interleave."""
-    makers = {layer.output: layer for layer in graph.layers}
-    readers = Counter(buffer for layer in graph.layers for buffer in layer.inputs)
-
-    def folded(last: Layer) -> Layer:
-        middle = makers.get(last.inputs[0])
-        if not isinstance(middle, Weighted) or readers[middle.output] > 1:
-            return last
-        first, y, x = makers.get(middle.inputs[0]), middle.window.y, middle.window.x
-        if not (
-            y == Axis(y.size)
-            and x.stride == 1
-            and _swaps_axes(first, x.size, y.size, middle.window.channels)
-            and _swaps_axes(last, y.size, x.outputs, middle.channels)
-        ):
-            return last
-        assert first is not None
-        time = Axis(x.size * y.size, x.kernel, dilation=x.dilation * y.size)
-        window = Window(time, Axis(1), middle.window.channels)
-        return replace(middle, inputs=first.inputs, output=last.output, window=window)
-
-    return replace(graph, layers=tuple(map(folded, graph.layers)))
+    return order_by_need(merge_duplicates(graph))
 
 
 def merge_duplicates(graph: Graph) -> Graph:
@@ -77,13 +47,8 @@ def with_output_copy(graph: Graph) -> Graph:
     """End the graph with a copy, for when its result cannot be made in the caller's buffer."""
     source = graph.output.buffer
     output = Buffer(source.size, max(source.operator, 0))
-    copy = Copy((source,), output, Walk((Loop(1, (0,)), Loop(source.size, (1,)))))
+    copy = Copy((source,), output, Walk((Loop(1, (0,)), Loop(source.size, (1,)))), 0)
     return replace(graph, output=replace(graph.output, buffer=output), layers=(*graph.layers, copy))
-
-
-def _swaps_axes(layer: Layer | None, height: int, width: int, depth: int) -> bool:
-    swap = Walk.over((width, height, depth), [(depth, width * depth, 1)])
-    return isinstance(layer, Copy) and layer.start == 0 and layer.walk == swap
 
 
 def _content(value: object) -> object:

@@ -57,14 +57,14 @@ class Source:
         shared = {"target": self.target.value, "use": self.use, "kernel": self.kernel}
         return _TEMPLATES.get_template(f"{template}.j2").render(shared | values)
 
-    def constant(self, label: str, values: ArrayLike, dtype: str, note: str = "") -> str:
-        """Add an array to the weights file, and return its name. Values wrap to `dtype`."""
+    def constant(self, label: str, values: ArrayLike, dtype: str, note: str) -> Constant:
+        """Add an array to the weights file. Values wrap to `dtype`."""
         name = f"{self.name}_{label}"
         self._uses[name] += 1
         if self._uses[name] > 1:
             name += f"_{self._uses[name]}"
         self.constants.append(Constant(name, np.asarray(values).astype(dtype), note))
-        return name
+        return self.constants[-1]
 
     def use(self, header: str) -> str:
         """Include a header from firmware/kernels, and copy it to the output."""
@@ -112,5 +112,4 @@ _TEMPLATES = Environment(
     keep_trailing_newline=True,
 )
 _TEMPLATES.filters["assembly"] = _assembly
-_TEMPLATES.filters["literal"] = _literal
 _TEMPLATES.globals["exact_table"] = exact_table

@@ -14,12 +14,11 @@ from myoforge.quantize.compiler.operators.convolution import Weighted
 class Finish:
     """Follows the formula in `lines`, or stores the int32 sums for the layer to rescale exactly.
 
-    A number that all channels share is given here. The others are None, and are in the table.
+    `shift` is None if channels differ in it. With `one_line` they differ only in their bias.
     """
 
     stores_sums: bool
-    multiplier: int | None = None
-    offset: int | None = None
+    one_line: bool = False
     shift: int | None = None
     tie: int = 0
     saturates: bool = False
@@ -32,7 +31,7 @@ class Finish:
 
     def words(self, width: int) -> int:
         """The length of the table's row for a block of `width` channels."""
-        if self.stores_sums or self.multiplier is not None:
+        if self.stores_sums or self.one_line:
             return width
         return 3 * width + (self.shift is None)
 
@@ -46,6 +45,7 @@ class Scaling:
     def table(self, blocks: Integers, *, mixed: bool = False, negated: bool = False) -> Integers:
         """A row for each block of up to 4 channels: biases, multipliers, offsets, packed shifts.
 
+        A multiplier and an offset that all channels share come once, after the last row.
         `mixed` gives each odd channel the bias that suits `mix_weights`. `negated` shifts are for
         instructions that only shift left.
         """
@@ -57,7 +57,10 @@ class Scaling:
             shifts = self.lines.shift[blocks] * (-1 if negated else 1) & 0xFF
             packed = (shifts << 8 * np.arange(blocks.shape[1])).sum(axis=1, keepdims=True)
             parts += [self.lines.multiplier[blocks], self.lines.offset[blocks], packed]
-        return np.hstack(parts)[:, : self.finish.words(blocks.shape[1])]
+        rows = np.hstack(parts)[:, : self.finish.words(blocks.shape[1])]
+        if self.lines is not None and self.finish.one_line:
+            return np.append(rows, [self.lines.multiplier[0], self.lines.offset[0]])
+        return rows
 
 
 def scaling_for(layer: Weighted) -> Scaling:
@@ -67,15 +70,9 @@ def scaling_for(layer: Weighted) -> Scaling:
     lines = fit_lines(clamp, least, most)
     if lines is None:
         return Scaling(Finish(stores_sums=True), layer.bias, None)
-    multiplier, offset, shift = (
-        int(values[0]) if (values == values[0]).all() else None
-        for values in (lines.multiplier, lines.offset, lines.shift)
-    )
-    if None in (multiplier, offset, shift):
-        multiplier = offset = None
-    finish = Finish(
-        False, multiplier, offset, shift, lines.tie, lines.saturates, clamp.low, clamp.high
-    )
+    one_line = not any(map(np.ptp, (lines.multiplier, lines.offset, lines.shift)))
+    shift = None if np.ptp(lines.shift) else int(lines.shift[0])
+    finish = Finish(False, one_line, shift, lines.tie, lines.saturates, clamp.low, clamp.high)
     return Scaling(finish, layer.bias - lines.centre, lines)
 
 

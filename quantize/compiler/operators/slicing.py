@@ -17,7 +17,7 @@ class Copy(Layer):
     """Copies the input's bytes in the order of `walk`, from byte `start`."""
 
     walk: Walk
-    start: int = 0
+    start: int
 
     kind = "copy"
 
@@ -30,14 +30,21 @@ class Copy(Layer):
         return (self.walk.access(0, self.start),)
 
 
-def strided(op: Operation, source: Tensor, shape: Shape, strides: Shape, start: int = 0) -> Tensor:
+def strided(
+    op: Operation,
+    source: Tensor,
+    shape: Shape,
+    strides: Shape,
+    start: int = 0,
+    kind: type[Copy] = Copy,
+) -> Tensor:
     """A tensor of `shape` whose elements lie at `strides` in `source`."""
     op.require(source.dtype == "int8", f"its input is {source.dtype}, not int8")
     output = op.buffer(shape)
     steps = zip(shape, strides, contiguous_strides(shape), strict=True)
     if output.size == source.size and all(side == 1 or a == b for side, a, b in steps):
         return op.reshaped(source, shape)
-    return op.add(Copy((source.buffer,), output, Walk.over(shape, [strides]), start), shape)
+    return op.add(kind((source.buffer,), output, Walk.over(shape, [strides]), start), shape)
 
 
 def sliced(op: Operation, source: Tensor, parts: Sequence[slice]) -> Tensor:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from myoforge.quantize.compiler.graph import Access, Buffer, Layer, Tensor
 from myoforge.quantize.compiler.operation import Operation
 from myoforge.quantize.compiler.operators.padding import Margins, padded
-from myoforge.quantize.compiler.operators.slicing import strided
+from myoforge.quantize.compiler.operators.slicing import Copy, strided
 
 _SAME = 0
 
@@ -70,6 +70,10 @@ class WindowLayer(Layer):
         return (Access(0, y.stride * pitch, y.extent * pitch),)
 
 
+class Unstack(Copy):
+    """Drops the rows of a stack of images where the window lay across two of them."""
+
+
 def slide(
     op: Operation,
     source: Tensor,
@@ -97,7 +101,7 @@ def slide(
     result = op.add(make((source.buffer,), op.buffer(stacked), Window(stack, x, depth)), stacked)
     row = x.outputs * channels
     strides = ((y.size + spare) // y.stride * row, 1)
-    return op.reshaped(strided(op, result, (batch, y.outputs * row), strides), shape)
+    return op.reshaped(strided(op, result, (batch, y.outputs * row), strides, kind=Unstack), shape)
 
 
 def _axis(op: Operation, size: int, kernel: int, letter: str) -> Axis:

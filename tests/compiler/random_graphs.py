@@ -1,0 +1,131 @@
+"""Seeded random networks with awkward shapes."""
+
+import math
+
+from tests.compiler.builder import Builder
+from tests.compiler.harness import Case
+
+MAX_BYTES = 2500
+CHANNELS = (1, 2, 3, 4, 5, 7, 8, 9, 12, 13, 16, 17, 24, 33)
+
+
+def random_case(seed, *, streaming=False, oracle="litert"):
+    """With `streaming`, most layers keep time as the outer axis and do not pad it."""
+    grower = _Grower(seed, streaming, oracle)
+    net, x = grower.net, grower.net.input
+    for _ in range(grower.pick(2, 3, 4, 5, 6)):
+        x = grower.layer(x)
+    hop = grower.pick(1, 2, 3, 4, 4, 6, 12, 50) if streaming else None
+    label = f"random_case({seed}, streaming={streaming}, oracle={oracle!r})"
+    return Case(label, net.finish(grower.ending(x)), hop, oracle=oracle)
+
+
+class _Grower:
+    def __init__(self, seed, streaming, oracle):
+        self.streaming, self.oracle = streaming, oracle
+        self.net = Builder(seed, (1,))
+        shape = (self.pick(1, 1, 2, 5, 9, 14, 31), self.pick(1, 1, 2, 3, 5, 8, 13))
+        if streaming:
+            shape = (self.pick(12, 20, 25, 37), self.pick(1, 1, 2, 3, 5))
+        shape = (1, *shape, self.channels(shape))
+        self.net = Builder(seed + 1, shape, zero=self.pick(-128, -128, 0, 127, None, None))
+
+    def pick(self, *choices):
+        return choices[self.net.rng.integers(len(choices))]
+
+    def channels(self, image):
+        return self.pick(*(c for c in CHANNELS if c == 1 or c * math.prod(image) <= MAX_BYTES))
+
+    def activation(self):
+        return self.pick(None, None, "relu", "relu", "relu6")
+
+    def layer(self, x):
+        makers = [self.conv] * 4 + [self.depthwise] * 3 + [self.pool, self.residual] * 2
+        makers += [self.dense, self.unary, self.broadcast, self.branches, self.move, self.mean]
+        return self.pick(*makers)(x)
+
+    def window(self, x, dilate=True):
+        padding = self.pick(*["valid"] * (8 if self.streaming else 1), "same")
+        axes = []
+        for side in x.shape[1:3]:
+            kernel, dilation = self.pick(1, 1, 2, 3, 3, 4, 5), self.pick(1, 1, 1, 2, 3)
+            dilation = dilation if dilate else 1
+            if padding == "valid" and (kernel - 1) * dilation >= side:
+                kernel, dilation = min(kernel, side), 1
+            axes.append((kernel, self.pick(1, 1, 1, 1, 2, 2, 3), dilation))
+        kernel, stride, dilation = zip(*axes, strict=True)
+        settings = {"stride": stride, "padding": padding, "activation": self.activation()}
+        return kernel, settings | ({"dilation": dilation} if dilate else {})
+
+    def conv(self, x):
+        kernel, settings = self.window(x)
+        per_channel = self.pick(True, True, False)
+        channels = self.channels(x.shape[1:3])
+        return self.net.conv(x, channels, kernel, per_channel=per_channel, **settings)
+
+    def depthwise(self, x):
+        kernel, settings = self.window(x)
+        multiplier = self.pick(1, 1, 1, 2, 3) if 3 * math.prod(x.shape) < MAX_BYTES else 1
+        return self.net.depthwise(x, kernel, multiplier, **settings)
+
+    def pool(self, x):
+        kernel, settings = self.window(x, dilate=False)
+        return self.net.pool(x, self.pick("average", "max"), kernel, **settings)
+
+    def dense(self, x):
+        units = self.channels(x.shape[1:-1])
+        return self.net.dense(x, units, self.activation(), per_channel=self.pick(True, False))
+
+    def unary(self, x):
+        # TensorFlow Lite Micro's RELU6 does not rescale, and its curves are in fixed point.
+        more = ("RELU6", "RELU_N1_TO_1", "LOGISTIC", "TANH") if self.oracle == "litert" else ()
+        return self.net.unary(x, self.pick("RELU", "QUANTIZE", *more))
+
+    def combine(self, a, b):
+        a, b = self.pick((a, b), (b, a))
+        return self.net.binary(self.pick("ADD", "ADD", "SUB", "MUL"), a, b, self.activation())
+
+    def residual(self, x):
+        height = self.pick(*(k for k in (1, 2, 3) if k <= x.shape[1]))
+        padding = "valid" if self.streaming else "same"
+        y = self.net.conv(x, self.channels(x.shape[1:3]), (height, 1), padding=padding)
+        y = self.net.conv(y, x.shape[3], (1, 3), padding="same")
+        return self.combine(self.net.slice(x, (0, x.shape[1] - y.shape[1], 0, 0), y.shape), y)
+
+    def broadcast(self, x):
+        if self.pick(True, False):
+            return self.combine(x, self.net.reduce(x, self.pick([2], [3], [1, 2]), keep=True))
+        shape = [self.pick(1, side) for side in x.shape][self.pick(0, 2, 3) :]
+        return self.combine(x, self.net.random(shape))
+
+    def branches(self, x):
+        if 3 * math.prod(x.shape) > MAX_BYTES:
+            return self.dense(x)
+        parts = [self.unary(x), x, self.net.depthwise(x, (1, 2), padding="same")]
+        return self.net.concat(parts[: self.pick(2, 3)], self.pick(1, 2, 3, -1))
+
+    def move(self, x):
+        kind = self.pick("pad", "index", "transpose")
+        if kind == "pad" and 3 * math.prod(x.shape) < MAX_BYTES:
+            amounts = [(0, 0), *((self.pick(0, 0, 1), self.pick(0, 0, 2)) for _ in range(3))]
+            return self.net.pad(x, amounts, self.pick(None, None, 7))
+        if kind == "transpose":
+            return self.net.transpose(x, self.pick((0, 1, 3, 2), (0, 2, 1, 3), (0, 3, 1, 2)))
+        cuts = (slice(None), slice(-3, None), slice(None, None, 2), slice(None, None, -1))
+        return self.net.index(x, [slice(None), *(self.pick(*cuts) for _ in range(3))])
+
+    def mean(self, x):
+        axes = self.pick([2], [2], [3], [1], [1, 3])
+        name = self.pick("MEAN", "MEAN", "REDUCE_MAX")
+        return self.net.reduce(x, axes, keep=True, name=name, rescale=name == "MEAN")
+
+    def ending(self, x):
+        kind = self.pick("nothing", "flatten", "flatten", "mean", "last")
+        if kind == "nothing":
+            return x
+        if kind == "mean":
+            x = self.net.reduce(x, [1, 2])
+        elif kind == "last":
+            x = self.net.index(x, [slice(None), -1, slice(None), slice(None)])
+        x = self.net.dense(self.net.flatten(x), self.pick(1, 2, 3, 4, 6, 9), self.activation())
+        return self.net.softmax(x, self.pick(1.0, 0.5)) if self.pick(True, False) else x
