@@ -3,6 +3,7 @@
 #include "mf_pipeline.h"
 #include "mf_units.h"
 
+#define AVERAGED_MS 200u
 #define LOST_MS 500u
 #define LONGEST_MS 30000u
 
@@ -57,6 +58,7 @@ static void begin(mf_tightening *tightening, uint32_t now, const mf_settings_msg
     };
     tightening->phase = MF_PHASE_PULLING;
     tightening->started = now;
+    tightening->estimates = 0;
 }
 
 static void end(mf_tightening *tightening, mf_phase next, uint8_t flags) {
@@ -73,13 +75,37 @@ static void end(mf_tightening *tightening, mf_phase next, uint8_t flags) {
     tightening->target_reached = false;
 }
 
+/* Within half a window, so that a short pull is blurred little more than the model blurs it. */
+static uint32_t averaged_estimates(void) {
+    uint32_t samples = mf_units_to_samples(AVERAGED_MS);
+    uint32_t hops =
+        (samples < MF_WINDOW_SAMPLES / 2 ? samples : MF_WINDOW_SAMPLES / 2) / MF_HOP_SAMPLES;
+    return hops < 1 ? 1 : hops > MF_MAX_AVERAGED ? MF_MAX_AVERAGED : hops;
+}
+
+/* The highest of many noisy estimates reads high, so the peak is that of their running mean. */
+static mf_torque running_mean(mf_tightening *tightening, const mf_estimate_msg *torque) {
+    uint32_t count = averaged_estimates();
+    int64_t value = 0, low = 0, high = 0;
+    tightening->recent[tightening->estimates++ % count] =
+        (mf_torque){torque->value, torque->low, torque->high};
+    count = tightening->estimates < count ? tightening->estimates : count;
+    for (uint32_t i = 0; i < count; i++) {
+        value += tightening->recent[i].value;
+        low += tightening->recent[i].low;
+        high += tightening->recent[i].high;
+    }
+    return (mf_torque){(int32_t)(value / count), (int32_t)(low / count), (int32_t)(high / count)};
+}
+
 static bool pull(mf_tightening *tightening, uint32_t now, const mf_estimate_msg *torque,
                  const mf_settings_msg *settings) {
     mf_result_msg *result = &tightening->result;
-    if (torque->value > result->peak) {
-        result->peak = torque->value;
-        result->peak_low = torque->low;
-        result->peak_high = torque->high;
+    mf_torque mean = running_mean(tightening, torque);
+    if (mean.value > result->peak) {
+        result->peak = mean.value;
+        result->peak_low = mean.low;
+        result->peak_high = mean.high;
     }
     tightening->target_reached = result->target > 0 && result->peak >= result->target &&
                                  !(result->flags & MF_RESULT_FLAG_SIGNAL_LOST);

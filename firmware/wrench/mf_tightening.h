@@ -8,6 +8,12 @@
 
 #include "mf_link.h"
 
+#define MF_MAX_AVERAGED 16
+
+typedef struct {
+    int32_t value, low, high;
+} mf_torque;
+
 typedef enum {
     MF_PHASE_BLIND, /* no rest has been seen since the signal came, so a pull may have begun unseen
                      */
@@ -23,6 +29,8 @@ typedef struct {
     bool target_reached;
     int32_t threshold;
     uint32_t started, last_pulled, last_known;
+    uint32_t estimates; /* of this pull; the last few are in `recent` */
+    mf_torque recent[MF_MAX_AVERAGED];
     mf_result_msg result;
 } mf_tightening;
 

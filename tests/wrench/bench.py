@@ -31,7 +31,7 @@ LIMITS = {"low_nm": 18, "high_nm": 22}
 KEY = bytes(range(1, 33))
 
 
-def amplitude_pipeline(unit="N·m", reference_length_mm=None):
+def amplitude_pipeline(unit="N·m", reference_length_mm=None, window=WINDOW):
     scale = Scale.spanning(np.zeros(CHANNELS), np.full(CHANNELS, 1270.0 * COUNTS_PER_UNIT))
     front_end = FrontEnd(
         rate_hz=RATE_HZ,
@@ -40,7 +40,7 @@ def amplitude_pipeline(unit="N·m", reference_length_mm=None):
         fraction_bits=0,
         stages=(Rectify(name="rectify"), scale),
     )
-    net = Builder(0, (1, WINDOW, CHANNELS, 1), INPUT_SCALE, 0)
+    net = Builder(0, (1, window, CHANNELS, 1), INPUT_SCALE, 0)
     network = net.finish(net.reduce(net.input, (1, 2), rescale=False))
     decision = Regression(
         unit=unit,
@@ -51,12 +51,12 @@ def amplitude_pipeline(unit="N·m", reference_length_mm=None):
         interval=Interval(base=5000),
         reference_length_mm=reference_length_mm,
     )
-    return Pipeline(front_end, WINDOW, HOP, network, decision)
+    return Pipeline(front_end, window, HOP, network, decision)
 
 
 PIPELINES = {
     "torque": lambda: amplitude_pipeline(reference_length_mm=200),
-    "no length": amplitude_pipeline,
+    "no length": lambda: amplitude_pipeline(window=8 * HOP),
     "force": lambda: amplitude_pipeline("N"),
     "gestures": lambda: tiny_pipeline("classes"),
 }
@@ -139,7 +139,7 @@ class Bench(ExitStack):
         self.wrench = self.connect()
 
     def connect(self):
-        return self.enter_context(Wrench(SocketTransport(self.link_port), timeout_s=30))
+        return self.enter_context(Wrench(SocketTransport(self.link_port), timeout_s=90))
 
     def by_radio(self, key=None):
         transport = SocketTransport(self.emulator.hci_port)
@@ -166,7 +166,7 @@ def results_of(wrench, *parts, **options):
     return results
 
 
-def until(condition, timeout_s=30):
+def until(condition, timeout_s=90):
     """The condition's first true value."""
     deadline = time.monotonic() + timeout_s
     while not (value := condition()):

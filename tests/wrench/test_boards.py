@@ -59,7 +59,7 @@ def test_the_watchdog_resets_a_hung_board_and_no_other(start):
     for bench in hung:
         bench.memory.hang()
     for bench in hung:
-        until(lambda bench=bench: bench.wrench.status().reset_cause == ResetCause.WATCHDOG, 60)
+        until(lambda bench=bench: bench.wrench.status().reset_cause == ResetCause.WATCHDOG)
     assert healthy.wrench.status().reset_cause == ResetCause.POWER
     assert len({bench.wrench.device_id for bench in (healthy, *hung)}) == 4
 

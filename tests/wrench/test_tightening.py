@@ -101,7 +101,19 @@ def test_a_length_needs_a_reference(start):
     with pytest.raises(InputError, match="reference length"):
         wrench.configure(length_mm=400)
     wrench.configure(length_mm=400, reference_length_mm=200)
-    assert results_of(wrench, pulls(10))[0].torque_nm == 20
+    assert results_of(wrench, rest(1), hold(10, 1), rest(1))[0].torque_nm == 20
+
+
+def test_the_peak_is_that_of_a_running_mean_over_half_a_window(start):
+    emg = np.vstack(
+        [rest(1), hold(20, 0.5), hold(60, 0.025), hold(4, 0.05), hold(20, 0.5), rest(1)]
+    )
+    pipeline = PIPELINES["no length"]()
+    torques = pipeline.decision.to_units(pipeline.run(pipeline.front_end.to_counts(emg)).value)
+    peak = np.convolve(torques, np.ones(4) / 4).max()
+    (result,) = results_of(start("no length").fed(), emg)
+    assert result.torque_nm == peak < torques.max() - 1
+    assert result.interval_nm == (peak - 0.5, peak + 0.5)
 
 
 def test_a_length_left_by_another_run_makes_the_torque_unknown(start):
