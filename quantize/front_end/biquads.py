@@ -1,6 +1,8 @@
 """IIR filters as cascades of biquads, in the layout of CMSIS-DSP's 32x64-bit direct form I."""
 
+from collections.abc import Callable
 from functools import lru_cache
+from itertools import product
 from typing import Literal, Self
 
 import cmsisdsp
@@ -10,7 +12,7 @@ from pydantic import Field
 from scipy import signal
 
 from myoforge.errors import InputError
-from myoforge.quantize.front_end.stage import INT32_MAX, FixedFrames, FloatFrames, Stage
+from myoforge.quantize.front_end.stage import INT32_MAX, FixedFrames, FloatFrames, Frames, Stage
 from myoforge.schema import Schema
 
 MAX_RESPONSE_ERROR_DB = -66.0
@@ -95,10 +97,10 @@ class Cascade(Schema):
         column = np.ascontiguousarray(column)
         return np.asarray(cmsisdsp.arm_biquad_cas_df1_32x64_q31(instance, column), np.int32)
 
-    def run_float(self, frames: FloatFrames) -> FloatFrames:
-        if not self.designed or not len(frames):
-            return frames
-        return np.asarray(signal.sosfilt(np.array(self.designed), frames, axis=0))
+    def run_float(self, column: FloatFrames) -> FloatFrames:
+        if not self.designed or not len(column):
+            return column
+        return np.asarray(signal.sosfilt(np.array(self.designed), column))
 
 
 class Biquads(Stage):
@@ -113,15 +115,19 @@ class Biquads(Stage):
         return len(self.cascades)
 
     def run_fixed(self, frames: FixedFrames) -> FixedFrames:
-        columns = [cascade.run_fixed(column) for column in frames.T for cascade in self.cascades]
-        return np.stack(columns, axis=1)
+        return self._side_by_side(frames, Cascade.run_fixed)
 
     def run_float(self, frames: FloatFrames) -> FloatFrames:
-        filtered = np.stack([cascade.run_float(frames) for cascade in self.cascades], axis=2)
-        return filtered.reshape(len(frames), frames.shape[1] * len(self.cascades))
+        return self._side_by_side(frames, Cascade.run_float)
 
     def bound(self, peak: float) -> float:
         return peak * max(_worst_gain(cascade) for cascade in self.cascades)
+
+    def _side_by_side(self, frames: Frames, run: Callable[[Cascade, Frames], Frames]) -> Frames:
+        filtered = np.empty((len(frames), frames.shape[1] * len(self.cascades)), frames.dtype)
+        for index, (column, cascade) in enumerate(product(frames.T, self.cascades)):
+            filtered[:, index] = run(cascade, column)
+        return filtered
 
 
 @lru_cache(maxsize=256)

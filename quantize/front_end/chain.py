@@ -1,6 +1,7 @@
 """A designed front end: its stages in order, run in fixed point or in float."""
 
 import math
+from collections.abc import Callable, Iterator
 from typing import Annotated
 
 import numpy as np
@@ -14,7 +15,7 @@ from myoforge.quantize.front_end.morlet import Morlet
 from myoforge.quantize.front_end.moving_average import MovingAverage
 from myoforge.quantize.front_end.rectify import Rectify
 from myoforge.quantize.front_end.scale import INPUT_SCALE, Scale
-from myoforge.quantize.front_end.stage import FixedFrames, FloatFrames
+from myoforge.quantize.front_end.stage import FixedFrames, FloatFrames, Frames, Stage
 from myoforge.quantize.front_end.wavelet import Wavelet
 from myoforge.schema import Schema
 
@@ -25,6 +26,8 @@ AnyStage = Annotated[
 
 Samples = NDArray[np.int16]
 """(samples, channels) in counts, as a device receives them."""
+
+_VALUES_AT_ONCE = 2**16
 
 
 class FrontEnd(Schema):
@@ -53,8 +56,10 @@ class FrontEnd(Schema):
 
     def to_counts(self, emg: NDArray[np.floating]) -> Samples:
         """A recording's (samples, channels) as a device would receive them."""
-        counts = np.clip(np.round(emg * self.counts_per_unit), -32768, 32767)
-        return np.asarray(counts, np.int16)
+        counts = np.empty(emg.shape, np.int16)
+        for rows in row_blocks(emg):
+            counts[rows] = np.clip(np.round(emg[rows] * self.counts_per_unit), -32768, 32767)
+        return counts
 
     def run_fixed(self, samples: Samples) -> NDArray[np.int8]:
         """What the device computes: (frames, channels, features)."""
@@ -67,13 +72,28 @@ class FrontEnd(Schema):
 
     def run_stages(self, samples: Samples, count: int | None = None) -> FixedFrames:
         """(frames, columns) after the first `count` stages, or after all."""
-        frames = samples.astype(np.int32) << self.fraction_bits
+        frames = np.left_shift(samples, self.fraction_bits, dtype=np.int32)
         for stage in self.stages[:count]:
-            frames = stage.run_fixed(frames)
+            frames = _advance(stage, stage.run_fixed, frames)
         return frames
 
     def run_stages_float(self, samples: Samples, count: int | None = None) -> FloatFrames:
-        frames = samples.astype(np.float64) * 2**self.fraction_bits
+        frames: FloatFrames = np.multiply(samples, 2**self.fraction_bits, dtype=np.float64)
         for stage in self.stages[:count]:
-            frames = stage.run_float(frames)
-        return np.asarray(frames)
+            frames = _advance(stage, stage.run_float, frames)
+        return frames
+
+
+def row_blocks(frames: NDArray[np.number]) -> Iterator[slice]:
+    """Few enough rows at a time that a long recording needs no temporaries of its own size."""
+    rows = max(1, _VALUES_AT_ONCE // frames.shape[1])
+    return (slice(start, start + rows) for start in range(0, len(frames), rows))
+
+
+def _advance(stage: Stage, run: Callable[[Frames], Frames], frames: Frames) -> Frames:
+    """The stage's output, in place of `frames` where each row stands alone."""
+    if stage.has_state or stage.features_per_input > 1:
+        return run(frames)
+    for rows in row_blocks(frames):
+        frames[rows] = run(frames[rows])
+    return frames

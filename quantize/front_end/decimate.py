@@ -1,14 +1,11 @@
 """Fewer frames, each the average of a block of samples."""
 
-from typing import Literal, TypeVar
+from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field
 
-from myoforge.quantize.front_end.stage import FixedFrames, FloatFrames, Stage
-
-_Number = TypeVar("_Number", np.int32, np.float64)
+from myoforge.quantize.front_end.stage import FixedFrames, FloatFrames, Frames, Stage
 
 
 class Decimate(Stage):
@@ -27,11 +24,11 @@ class Decimate(Stage):
         return (self.block - 1).bit_length()
 
     def run_fixed(self, frames: FixedFrames) -> FixedFrames:
-        return np.asarray(self._blocks(frames >> self.shift).sum(axis=1), np.int32)
+        return np.asarray(self._blocks(frames >> self.shift).sum(axis=1, dtype=np.int32))
 
     def run_float(self, frames: FloatFrames) -> FloatFrames:
         return np.asarray(self._blocks(frames).sum(axis=1) / 2**self.shift)
 
-    def _blocks(self, frames: NDArray[_Number]) -> NDArray[_Number]:
+    def _blocks(self, frames: Frames) -> Frames:
         count = len(frames) // self.block
         return frames[: count * self.block].reshape(count, self.block, frames.shape[1])

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from myoforge.errors import InputError
-from myoforge.quantize.front_end.chain import AnyStage, FrontEnd
+from myoforge.quantize.front_end.chain import AnyStage, FrontEnd, row_blocks
 from myoforge.quantize.front_end.filters import design_filters
 from myoforge.quantize.front_end.log import Log
 from myoforge.quantize.front_end.scale import Scale
@@ -67,9 +67,10 @@ def _counts_per_unit(training: _Training) -> float:
     """1 for data in counts; else the power of two that leaves room for twice the peak."""
     peak, whole = 0.0, True
     for emg, mask in training:
-        values = emg[mask]
-        peak = max(peak, float(np.abs(values).max()))
-        whole = whole and bool(np.array_equal(values, np.round(values)))
+        for rows in row_blocks(emg):
+            values = emg[rows][mask[rows]]
+            peak = max(peak, float(np.abs(values).max(initial=0)))
+            whole = whole and bool(np.array_equal(values, np.round(values)))
     if whole and peak <= _FULL_SCALE_COUNTS:
         return 1.0
     return float(2.0 ** math.floor(math.log2(_FULL_SCALE_COUNTS / (2 * peak))))

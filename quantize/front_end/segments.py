@@ -1,24 +1,23 @@
 """What the stages share that look at the last so many samples once a block."""
 
 from collections.abc import Callable
-from typing import TypeVar
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-_Number = TypeVar("_Number", np.int32, np.float64)
+from myoforge.quantize.front_end.stage import Frames
 
 _VALUES_AT_ONCE = 2**16
 
 
 def by_segment(
-    frames: NDArray[_Number],
+    frames: Frames,
     length: int,
     block: int,
     features: int,
-    describe: Callable[[NDArray[_Number]], NDArray[np.number]],
-) -> NDArray[_Number]:
+    describe: Callable[[Frames], NDArray[np.number]],
+) -> Frames:
     """A frame for each block, from the `length` samples that end with it; zeros precede the first.
 
     `describe` turns (segments, columns, length) into (segments, columns, features).

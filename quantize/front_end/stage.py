@@ -6,7 +6,7 @@ channel by channel, and within a channel feature by feature. Stage KIND has a ke
 """
 
 from abc import abstractmethod
-from typing import ClassVar
+from typing import ClassVar, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,7 @@ from myoforge.schema import Schema
 
 FixedFrames = NDArray[np.int32]
 FloatFrames = NDArray[np.float64]
+Frames = TypeVar("Frames", FixedFrames, FloatFrames)
 
 INT32_MAX = 2**31 - 1
 

@@ -115,6 +115,17 @@ def test_the_unit_of_the_recordings_does_not_matter(unit):
     assert np.abs(frames.astype(int) - in_counts.run_fixed(counts)).max() <= 1
 
 
+def test_a_long_recording_is_cut_into_blocks_without_a_seam():
+    samples = emg(50_000)
+    front_end = design(200, samples * 0.37, high_pass_hz=20, log=True)
+    counts = front_end.to_counts(samples * 0.37)
+    np.testing.assert_array_equal(counts, np.round(samples * 0.37 * front_end.counts_per_unit))
+    frames = counts.astype(np.int32) << front_end.fraction_bits
+    for stage in front_end.stages:
+        frames = stage.run_fixed(frames)
+    np.testing.assert_array_equal(front_end.run_stages(counts), frames)
+
+
 def test_samples_beyond_the_converters_range_saturate():
     counts = case("wavelet").to_counts(np.array([[1e9, -1e9, 32767.6]]))
     assert counts.tolist() == [[32767, -32768, 32767]]
