@@ -62,6 +62,8 @@ def describe(columns: tuple[Series, ...] | list[Series]) -> str:
 
 
 def _by_name(source: Source, text: str) -> list[Series]:
+    if not text.strip():
+        return []
     wanted, bare = names.fold(text), names.fold(split_unit(text)[0])
     tests = (
         lambda series: text in (series.name, series.variable),

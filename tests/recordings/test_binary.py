@@ -120,6 +120,12 @@ EXACT = {
     "v73.mat": write_mat73,
     "a.h5": write_hdf5,
     "a.npz": lambda path: np.savez_compressed(path, emg=EMG, time_s=TIME_S, torque_nm=TORQUE),
+    "vectors.npz": lambda path: np.savez(
+        path, fs=200, torque_nm=TORQUE, **{f"emg{n}": EMG[:, n] for n in range(3)}
+    ),
+    "decoys.npz": lambda path: np.savez(
+        path, emg_gains=np.ones(3), rms=EMG**2, data=EMG, t=TIME_S, torque_nm=TORQUE
+    ),
     "records.npy": write_records,
 }
 ALL = EXACT | {"a.edf": write_edf, "a.bdf": write_bdf, "a.c3d": write_c3d}

@@ -94,6 +94,12 @@ def test_ninapro_exercises_join_with_distinct_labels(tmp_path):
     np.testing.assert_array_equal(alone.labels, second.labels)
 
 
+def test_matrices_named_after_their_files_join(tmp_path):
+    for name in ("emg_monday", "emg_tuesday"):
+        scipy.io.savemat(tmp_path / f"{name}.mat", {name: np.column_stack([EMG, TORQUE])})
+    assert load(tmp_path, target=4, rate_hz=200).channels == ("ch1", "ch2", "ch3")
+
+
 def test_channels_join_by_name_and_unit(tmp_path):
     save(
         tmp_path / "a.csv",

@@ -20,6 +20,7 @@ Arrays = Mapping[str, NDArray[Any]]
 """By name. "emg@units" is an attribute of "emg"."""
 
 _CHANNEL_NAMES = r"(?:emg )?(?:(?:ch|chan|channel|column) ?(?:names|labels)|channels|columns|names)"
+_EMG_ALONE = r"(?:raw ?)?s?emgs?(?: (?:raw|data|signals?))?(?: [mu]?v)?"
 _UNITS = "units?"
 _HERTZ = names.RATE.pattern.replace("(?P<kilo>k ?)?", "")
 
@@ -40,7 +41,7 @@ def from_arrays(path: Path, kind: str, arrays: Arrays, left_out: str = "") -> So
             + (f", only {names.listing(shapes)}" if shapes else "")
             + (f"; {left_out}" if left_out else "")
         )
-    main = max(matrices, key=lambda name: (_is_emg(name), _may_be_emg(name), matrices[name].size))
+    main = _likeliest_emg(matrices)
     columns = {
         name: _columns(name, matrices[name], arrays, name == main)
         for name in sorted(matrices, key=lambda name: name != main)
@@ -50,7 +51,7 @@ def from_arrays(path: Path, kind: str, arrays: Arrays, left_out: str = "") -> So
     for name, found in columns.items():
         apart = matrices[name].shape != matrices[main].shape or matrices[main].shape[1] > 1
         for column in _stamped(name, found, clocks):
-            is_aside = name != main and apart and column.kind is Kind.UNKNOWN
+            is_aside = name != main and apart and column.kind in (Kind.UNKNOWN, Kind.EMG)
             series.append(replace(column, kind=Kind.OTHER) if is_aside else column)
     numbers = {
         names.words(_own_name(name)): float(array)
@@ -93,13 +94,22 @@ def _is_signal(name: str, array: NDArray[Any]) -> bool:
 
 
 def _is_emg(name: str) -> bool:
-    # The whole word, so that a matrix of everything called "rawemgforcedata" is looked into.
-    is_word = re.search(r"\b(?:raw|s)?emgs?\b", names.words(name)) is not None
-    return is_word and names.classify(name, "") is Kind.EMG
+    return names.classify(name, "") is Kind.EMG
 
 
 def _may_be_emg(name: str) -> bool:
     return names.classify(name, "") not in (Kind.TIME, Kind.OTHER)
+
+
+def _likeliest_emg(matrices: Arrays) -> str:
+    """Names count first, but not for a short array such as "emg_gains" beside a long one."""
+    longest = max(map(len, matrices.values()))
+
+    def rank(name: str) -> tuple[bool, bool, bool, int]:
+        may_be = _may_be_emg(name) and 100 * len(matrices[name]) > longest
+        return may_be, may_be and _is_emg(name), not names.is_derived(name), matrices[name].size
+
+    return max(matrices, key=rank)
 
 
 def _described(name: str, arrays: Arrays, expression: str) -> list[NDArray[Any]]:
@@ -139,12 +149,19 @@ def _columns(name: str, matrix: NDArray[Any], arrays: Arrays, is_main: bool) -> 
     own_units = [arrays[key] for key in (f"{name}@unit", f"{name}@units") if key in arrays]
     units = _per_column(stated_units if is_main else own_units, "U", width)
     rates = _per_column(_described(name, arrays, _HERTZ), "iuf", width)
-    unnamed = is_main and not _is_emg(name) and kind is not Kind.BIOSIGNAL and width > 1
+    # A matrix is often named after its file, and then holds the other sensors too.
+    unnamed = (
+        is_main
+        and width > 1
+        and kind is not Kind.BIOSIGNAL
+        and not names.is_called(variable, _EMG_ALONE)
+    )
+    stem = ("ch" if unnamed else names.leaf(variable)) if is_main else variable
     series = []
     for index in range(width):
         heading, column_unit = split_unit((headings[index] or "").strip())
         column_unit = standard_unit(units[index] or "") or column_unit or unit
-        counted = f"{'ch' if unnamed else variable}{index + 1}" if width > 1 else variable
+        counted = f"{stem}{index + 1}" if width > 1 else variable
         meaning = Kind.UNKNOWN if unnamed else kind
         if heading and (told := names.classify(heading, column_unit)) is not Kind.UNKNOWN:
             meaning = told
