@@ -184,7 +184,7 @@ def load_board(name_or_folder: str | Path) -> Board:
 def read_toml(file: Path, schema: type[SchemaT], newest_version: int) -> SchemaT:
     try:
         table = tomllib.loads(read_text(file))
-    except tomllib.TOMLDecodeError as error:
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{file} is not valid TOML: {error}") from None
     if isinstance(version := table.get("format_version"), int) and version > newest_version:
         raise InputError(f"{file} has format version {version}: upgrade myoforge to read it")

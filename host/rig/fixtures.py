@@ -32,12 +32,13 @@ def pytest_sessionstart(session: pytest.Session) -> None:
     if not (option.myoforge_board or option.myoforge_rig or option.myoforge_run):
         return
     from myoforge.host.board import load_board
-    from myoforge.host.rig.connection import is_emulated
     from myoforge.run import open_run
 
     try:
         for station in _stations(session.config):
-            is_emulated(load_board(station.board), station.emulate)
+            board = load_board(station.board)
+            if station.emulate:
+                board.require_emulator()
         for path in _runs(session.config):
             open_run(path)
     except MyoforgeError as error:

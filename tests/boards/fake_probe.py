@@ -19,7 +19,7 @@ CPUID, AIRCR, DHCSR, DCRSR, DCRDR, DEMCR = (
 )
 C_HALT, S_REGRDY, S_HALT = 1 << 1, 1 << 16, 1 << 17
 CSW, TAR, DRW, BASE, IDR = 0x00, 0x04, 0x0C, 0xF8, 0xFC
-DEVICE_ENABLED = 1 << 6
+CTRL_STAT, POWER_REQUESTS, DEVICE_ENABLED = 0x04, 0x5000_0000, 1 << 6
 CTRL_AP, ERASEALL, APPROTECTSTATUS = 1 << 24, 0x04, 0x0C
 CORE_REGISTERS = [getattr(arm, f"UC_ARM_REG_R{n}") for n in range(16)]
 
@@ -43,7 +43,7 @@ class FakeProbe(DebugProbe):
         super().__init__()
         self.chip, self.unique_id = chip, unique_id
         self.halted = self.locked = self.deaf = False
-        self.starts = 0
+        self.starts = self._power = 0
         self._ap = {CSW: 0x0300_0042, TAR: 0, BASE: ROM_TABLE | 3, IDR: 0x2477_0011}
         if chip:
             chip.core |= _component(ROM_TABLE, 1, 0x11) | _component(SCS, 0xE, 0x0C)
@@ -58,7 +58,11 @@ class FakeProbe(DebugProbe):
     def _nothing(self, *arguments):
         pass
 
-    connect = disconnect = set_clock = flush = write_dp = assert_reset = _nothing
+    connect = disconnect = set_clock = flush = assert_reset = _nothing
+
+    def write_dp(self, addr, data):
+        if addr == CTRL_STAT:
+            self._power = data & POWER_REQUESTS
 
     def is_reset_asserted(self):
         return False
@@ -66,7 +70,7 @@ class FakeProbe(DebugProbe):
     def read_dp(self, addr, now=True):
         if self.chip is None:
             raise TransferError("no acknowledgement")
-        value = 0x2BA0_1477 if addr == 0 else 0xF000_0000
+        value = 0x2BA0_1477 if addr == 0 else self._power * 3  # each request and its answer
         return value if now else lambda: value
 
     def read_ap(self, addr, now=True):
