@@ -284,7 +284,7 @@ class Soak:
             same and not missed and max(latencies_s) < MAX_LATENCY_S,
             f"{devices} wrenches: {len(results)} of {devices * count} tightenings stored, "
             f"{missed} of {len(steps)} estimates missed; from the verdict to the store "
-            f"{np.median(latencies_s):.2f} s, at most {max(latencies_s):.2f} s; "
+            f"{1000 * np.median(latencies_s):.0f} ms, at most {1000 * max(latencies_s):.0f} ms; "
             f"{load:.0%} of one core",
         )
 

@@ -91,14 +91,16 @@ class Collector(Reconnecting):
             self._report(event)
 
     def _store_results(self, wrench: Wrench) -> None:
+        if not self._unstored:
+            return
+        try:
+            added = self._store.add(*(_result(each, self.station.name) for each in self._unstored))
+        except StoreError as error:
+            self.station.trouble = f"{error}; results wait on the wrench meanwhile"
+            return
+        for result in added:
+            self._report(result)
         while self._unstored:
-            try:
-                result = self._store.add(_result(self._unstored[0], self.station.name))
-            except StoreError as error:
-                self.station.trouble = f"{error}; results wait on the wrench meanwhile"
-                return
-            if result:
-                self._report(result)
             self._acknowledge(wrench, self._unstored.popleft())
 
     def _acknowledge(self, wrench: Wrench, tightening: Tightening) -> None:

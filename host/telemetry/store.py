@@ -4,7 +4,7 @@ import os
 import sqlite3
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -19,6 +19,7 @@ APPLICATION_ID = int.from_bytes(b"MYOF")
 
 _SMALLEST_DATABASE_BYTES = 512
 _LOCK_TIMEOUT_S = 5
+_CHECKPOINT_S = 1
 _PAGE_ROWS = 1000
 _SCHEMA = (
     """CREATE TABLE results (
@@ -47,6 +48,12 @@ _SCHEMA = (
     )""",
     f"PRAGMA application_id = {APPLICATION_ID}",
     f"PRAGMA user_version = {FORMAT_VERSION}",
+)
+_GIVEN = [name for name in FIELDS if name != "id"]
+# A conflict clause would use up an ID, and a factory system takes a gap for a loss.
+_INSERT = (
+    f"INSERT INTO results ({', '.join(_GIVEN)}) SELECT :{', :'.join(_GIVEN)} "
+    "WHERE NOT EXISTS (SELECT 1 FROM results WHERE uid = :uid)"
 )
 
 
@@ -97,6 +104,7 @@ class ResultStore:
         """Check and open a store. With `write`, a file that is missing or empty becomes one."""
         self.path = path
         self._lock = threading.RLock()
+        self._checkpoint: threading.Timer | None = None
         with self._guarded():
             if not self._holds_store() and not write:
                 reason = "it is empty" if path.exists() else "there is no such file"
@@ -104,21 +112,24 @@ class ResultStore:
             self._connection = self._open_to_write() if write else self._open_to_read()
         self._file = path.stat()
 
-    def add(self, result: Result) -> Result | None:
-        """The result with its ID once it is safely on disk, or None if it was there before."""
-        row = result.as_json()
-        del row["id"]
-        # A conflict clause would use up an ID, and a factory system takes a gap for a loss.
-        insert = (
-            f"INSERT INTO results ({', '.join(row)}) SELECT :{', :'.join(row)} WHERE NOT EXISTS "
-            "(SELECT 1 FROM results WHERE uid = :uid)"
-        )
+    def add(self, *results: Result) -> list[Result]:
+        """Return once all are safely on disk: with those that were new, which now have IDs."""
+        added = []
         with self._guarded():
             # SQLite would go on writing to a file that has no name any more.
             if not (self.path.exists() and os.path.samestat(self.path.stat(), self._file)):
                 raise StoreError(f"{self.path} has been moved or deleted: start the monitor again")
-            cursor = self._connection.execute(insert, row)
-            return result.model_copy(update={"id": cursor.lastrowid}) if cursor.rowcount else None
+            with self._connection:
+                self._connection.execute("BEGIN IMMEDIATE")
+                for result in results:
+                    cursor = self._connection.execute(_INSERT, result.as_json())
+                    if cursor.rowcount:
+                        added.append(result.model_copy(update={"id": cursor.lastrowid}))
+            if not self._checkpoint:
+                self._checkpoint = threading.Timer(_CHECKPOINT_S, self._empty_log)
+                self._checkpoint.daemon = True
+                self._checkpoint.start()
+        return added
 
     def results(self, selection: Selection = EVERYTHING) -> Iterator[Result]:
         """The oldest first, as of now. They are fetched by the page, and hold up no writer."""
@@ -155,6 +166,8 @@ class ResultStore:
 
     def close(self) -> None:
         with self._lock:
+            if self._checkpoint:
+                self._checkpoint.cancel()
             self._connection.close()
 
     def __enter__(self) -> Self:
@@ -162,6 +175,12 @@ class ResultStore:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+    def _empty_log(self) -> None:
+        """Move the log's content into the file, which people copy without it."""
+        with suppress(StoreError), self._guarded():
+            self._checkpoint = None
+            self._connection.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
 
     def _holds_store(self) -> bool:
         """False if there is nothing yet. Anything but a sound store is refused, unchanged."""
@@ -210,8 +229,6 @@ class ResultStore:
             connection.execute("PRAGMA journal_mode = WAL")
             connection.execute("PRAGMA synchronous = FULL")
             connection.execute("PRAGMA fullfsync = ON")
-            # People copy the file without its log, so keep the log's content short-lived.
-            connection.execute("PRAGMA wal_autocheckpoint = 1")
             connection.execute("BEGIN IMMEDIATE")
             if not connection.execute("PRAGMA user_version").fetchone()[0]:
                 for statement in _SCHEMA:

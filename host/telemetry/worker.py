@@ -1,5 +1,6 @@
 """A thread that keeps a connection up."""
 
+import math
 import threading
 import time
 from abc import ABC, abstractmethod
@@ -21,6 +22,7 @@ class Reconnecting(ABC):
         """Why there is no connection."""
         self._failure: Exception | None = None
         self._stopping = threading.Event()
+        self._stop_deadline = math.inf
         self._thread = threading.Thread(target=self._run, daemon=True)
 
     @property
@@ -37,13 +39,14 @@ class Reconnecting(ABC):
             raise self._failure
 
     def stop(self) -> None:
+        self._stop_deadline = min(self._stop_deadline, time.monotonic() + _STOP_TIMEOUT_S)
         self._stopping.set()
 
     def close(self) -> None:
         """Stop, and wait for that, though not for a device that is silent."""
         self.stop()
         if self._thread.is_alive():
-            self._thread.join(_STOP_TIMEOUT_S)
+            self._thread.join(self._stop_deadline - time.monotonic())
 
     @abstractmethod
     def _session(self) -> None:

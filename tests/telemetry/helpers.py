@@ -37,8 +37,7 @@ def result(torque_nm=20.0, verdict="ok", **changes):
 
 def write_store(path, results):
     with ResultStore(path, write=True) as store:
-        for each in results:
-            store.add(each)
+        store.add(*results)
     return path
 
 

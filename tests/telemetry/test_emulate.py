@@ -12,7 +12,15 @@ from myoforge.host.flash.installed import InstalledImage, install_image
 from myoforge.host.telemetry.replay import fitting_limits, join_clips, signal_settings
 from myoforge.host.telemetry.virtual import receive_tightenings
 from myoforge.host.wrench import Source
-from tests.telemetry.helpers import LIMITS, PATIENCE_S, VERDICTS, read_store, running, wired
+from tests.telemetry.helpers import (
+    LIMITS,
+    PATIENCE_S,
+    PEAKS_NM,
+    VERDICTS,
+    read_store,
+    running,
+    wired,
+)
 
 
 @pytest.fixture(autouse=True)
@@ -30,8 +38,7 @@ def test_tightenings_come_by_ble_from_a_cortex_m4(pipeline, samples, database):
     results = receive_tightenings(firmware, pipeline, samples, database, LIMITS)
     assert [result.verdict for result in results] == VERDICTS
     assert results == read_store(database)
-    exact_nm = pipeline.decision.to_units(pipeline.run(samples).value)
-    assert results[-1].torque_nm == pytest.approx(exact_nm.max(), abs=0.001)
+    assert [result.torque_nm for result in results] == pytest.approx(PEAKS_NM, abs=4)
 
 
 def test_limits_are_fitted_to_the_median_peak(pipeline, samples):

@@ -1,7 +1,6 @@
 import shutil
 import sqlite3
 import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
@@ -10,7 +9,7 @@ import pytest
 from myoforge.errors import InputError
 from myoforge.host.telemetry import store as stores
 from myoforge.host.telemetry.store import ResultStore, Selection
-from tests.telemetry.helpers import read_store, result, write_store
+from tests.telemetry.helpers import eventually, read_store, result, write_store
 
 
 @pytest.fixture
@@ -29,8 +28,8 @@ def test_a_second_delivery_is_dropped_and_leaves_no_gap_in_the_ids(path):
     first = result()
     write_store(path, [first])
     with ResultStore(path, write=True) as store:
-        assert store.add(first) is None
-        assert store.add(result(number=first.number)).id == 2
+        second = result(number=first.number)
+        assert [(r.id, r.uid) for r in store.add(first, second, second)] == [(2, second.uid)]
 
 
 def test_writers_that_race_store_each_result_once(path):
@@ -45,15 +44,16 @@ def test_a_reader_that_dawdles_holds_up_no_writer(path):
         store.add(result())
         other.execute("BEGIN")
         assert other.execute("SELECT count(*) FROM results").fetchone() == (1,)
-        assert store.add(result()).id == 2
+        assert store.add(result())[0].id == 2
         assert len(read_store(path)) == 2
 
 
-def test_a_copy_of_the_file_alone_is_complete(path, tmp_path):
+def test_a_copy_of_the_file_alone_is_soon_complete(path, tmp_path):
     with ResultStore(path, write=True) as store:
         store.add(result())
-        copy = "import shutil, sys; shutil.copy(*sys.argv[1:])"
-        subprocess.run([sys.executable, "-c", copy, path, tmp_path / "copy.db"], check=True)
+        eventually(lambda: b"uid-" in subprocess.check_output(["cat", path]))
+        store.count()  # waits for the rest of the checkpoint
+        subprocess.run(["cp", path, tmp_path / "copy.db"], check=True)
     assert len(read_store(tmp_path / "copy.db")) == 1
 
 
@@ -64,6 +64,16 @@ def test_results_that_a_crash_left_in_the_log_are_read(path, tmp_path):
         store.add(result())
         shutil.copytree(path.parent, tmp_path / "crashed")
     assert len(read_store(tmp_path / "crashed" / path.name)) == 1
+
+
+def test_a_full_disk_stores_all_of_a_batch_or_none(path):
+    batch = [result() for _ in range(200)]
+    with ResultStore(path, write=True) as store:
+        store._query("PRAGMA max_page_count = 1")
+        with pytest.raises(InputError, match="full"):
+            store.add(*batch)
+        store._query("PRAGMA max_page_count = 1000")
+        assert [each.id for each in store.add(*batch)] == list(range(1, 201))
 
 
 def test_nothing_is_taken_as_stored_once_the_file_is_gone(path):
