@@ -114,9 +114,7 @@ def find_emg(source: Source, taken: list[Series]) -> tuple[list[Series], list[st
     free = [series for series in source.series if series not in taken]
     if marked := [series for series in free if series.kind is Kind.EMG]:
         raw = [series for series in marked if not names.is_derived(series.name)] or marked
-        if len({re.sub(r"\d+$", "", names.words(series.name)) for series in raw}) == 1:
-            raw.sort(key=lambda series: names.natural(names.words(series.name)))
-        return raw, []
+        return _in_order(raw), []
     unknown = [s for s in free if s.kind is Kind.UNKNOWN and np.isfinite(s.values).any()]
     voltages = [series for series in unknown if series.unit in VOLTS]
     advice = "choose with --channels (channels in a recipe)"
@@ -125,10 +123,17 @@ def find_emg(source: Source, taken: list[Series]) -> tuple[list[Series], list[st
         warning = (
             f"{describe(left)}: not taken for EMG, being slow, a count or no voltage; {advice}"
         )
-        return signals, [warning] if left else []
+        return _in_order(signals), [warning] if left else []
     if others := [series for series in free if series.kind is Kind.BIOSIGNAL]:
         return others, [f"no channel is marked as EMG; read {describe(others)} in its place"]
     raise InputError(f"{source.path} has no EMG, only {describe(source.series)}; {advice}")
+
+
+def _in_order(columns: list[Series]) -> list[Series]:
+    """By number, where the names differ in nothing else; otherwise as in the file."""
+    if len({re.sub(r"\d+$", "", names.words(series.name)) for series in columns}) > 1:
+        return columns
+    return sorted(columns, key=lambda series: names.natural(names.words(series.name)))
 
 
 def _fast_signals(columns: list[Series]) -> list[Series]:

@@ -78,6 +78,7 @@ SAVED = {
     "spaces": CLEAN.replace(",", " , "),
     "row numbers": table("," + HEADER, np.arange(ROWS), TIME_S, EMG, TORQUE),
     "reversed": table("torque_nm,emg3,emg2,emg1,time_s", TORQUE, EMG[:, ::-1], TIME_S),
+    "reversed numbers": table("torque_nm,ch3,ch2,ch1,time_s", TORQUE, EMG[:, ::-1], TIME_S),
     "other sensors": table(
         HEADER + ",Acc X,EMG 1 RMS,note", TIME_S, EMG, TORQUE, EMG[:, :2], ["ok"] * ROWS
     ),
