@@ -1,7 +1,8 @@
 """Converting a network with LSTM layers to int8, each direction as one fused operator.
 
 Left to itself the converter goes wrong twice: it measures ranges with the state carried over from
-one window to the next, and it rescales an LSTM's output for a concatenation but not its state.
+one window to the next, and where it rescales what enters a concatenation, it leaves the LSTM's
+state, or the output before a reversal, at the old scale.
 """
 
 from typing import Any
@@ -79,19 +80,29 @@ def _quantize(graph: Any, samples: list[list[NDArray[np.float32]]]) -> bytes:
 
 
 def _with_matching_states(network: bytes) -> bytes:
-    """Give each LSTM's hidden state its output's quantization, and its cell a usable scale."""
+    """Give all that holds an LSTM's hidden values one quantization, and its cell a usable scale."""
     content = bytearray(network)
     model = tflite.Model.GetRootAs(content)
     graph = model.Subgraphs(0)
-    for operator in map(graph.Operators, range(graph.OperatorsLength())):
-        code = model.OperatorCodes(operator.OpcodeIndex()).BuiltinCode()
-        if code != tflite.BuiltinOperator.UNIDIRECTIONAL_SEQUENCE_LSTM:
-            continue
-        output = graph.Tensors(operator.Outputs(0)).Quantization()
-        for index in (operator.Inputs(_HIDDEN_INPUT), operator.Intermediates(_HIDDEN_INTERMEDIATE)):
-            hidden = graph.Tensors(index).Quantization()
-            hidden.ScaleAsNumpy()[0] = output.Scale(0)
-            hidden.ZeroPointAsNumpy()[0] = output.ZeroPoint(0)
-        cell_scale = graph.Tensors(operator.Inputs(_CELL_INPUT)).Quantization().ScaleAsNumpy()
+
+    def operators(code: int) -> list[Any]:
+        every = map(graph.Operators, range(graph.OperatorsLength()))
+        return [op for op in every if model.OperatorCodes(op.OpcodeIndex()).BuiltinCode() == code]
+
+    def quantization(tensor: int) -> Any:
+        return graph.Tensors(tensor).Quantization()
+
+    reversals = {op.Inputs(0): op.Outputs(0) for op in operators(tflite.BuiltinOperator.REVERSE_V2)}
+    for lstm in operators(tflite.BuiltinOperator.UNIDIRECTIONAL_SEQUENCE_LSTM):
+        output = lstm.Outputs(0)
+        wanted = quantization(reversals.get(output, output))
+        for tensor in (
+            output,
+            lstm.Inputs(_HIDDEN_INPUT),
+            lstm.Intermediates(_HIDDEN_INTERMEDIATE),
+        ):
+            quantization(tensor).ScaleAsNumpy()[0] = wanted.Scale(0)
+            quantization(tensor).ZeroPointAsNumpy()[0] = wanted.ZeroPoint(0)
+        cell_scale = quantization(lstm.Inputs(_CELL_INPUT)).ScaleAsNumpy()
         cell_scale[0] = np.clip(cell_scale[0], *_CELL_SCALES)
     return bytes(content)

@@ -129,7 +129,7 @@ ARCHITECTURE = Architecture(
                 "preactivation": False,
                 "machines": [96, 64],
             },
-            "training": {"steps": 400, "batch": 64},
+            "training": {"steps": 300, "batch": 64, "weight_decay": 1.0},
         },
         "published": {
             "front_end": {

@@ -14,7 +14,7 @@ _MOMENTUM = 0.9
 _WEIGHT_DECAY = 2e-4
 _BINARY_RATE = 0.05
 _GAUSSIAN_RATE = 0.3
-"""Over the larger side of the weights: unbounded visible units diverge at a fixed rate."""
+"""Over the hidden units, which all add to each unbounded visible one: a fixed rate diverges."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ def train_machine(
     parameters = (weights, np.zeros(data.shape[1], np.float32), np.zeros(units, np.float32))
     machine = Machine(*parameters, gaussian)
     velocities = [np.zeros_like(parameter) for parameter in parameters]
-    rate = min(_GAUSSIAN_RATE / max(weights.shape), 0.01) if gaussian else _BINARY_RATE
+    rate = min(_GAUSSIAN_RATE / units, 0.01) if gaussian else _BINARY_RATE
     for _ in range(steps):
         seen = data[random.integers(len(data), size=BATCH)]
         caused = machine.hidden(seen)

@@ -126,12 +126,13 @@ ARCHITECTURE = Architecture(
             },
             "training": _MOMENTUM
             | {
-                "steps": 800,
+                "steps": 600,
                 "batch": 64,
                 "learning_rate": 0.1,
                 "final_rate": 0.05,
-                "weight_decay": 0.002,
+                "weight_decay": 0.02,
             },
+            "augment": {"noise": 0.3},
         },
         "published": {
             "model": {

@@ -45,8 +45,13 @@ ARCHITECTURE = Architecture(
         "compact": {
             "front_end": {"log": True},
             "model": {"hidden": [48, 32], "activation": "relu", "parts": 5},
+            "training": {"steps": 800, "batch": 128, "weight_decay": 2.0},
+            "augment": {"noise": 0.3},
         },
-        "published": {"model": {"hidden": [40, 10], "activation": "tanh", "parts": 0}},
+        "published": {
+            "model": {"hidden": [40, 10], "activation": "tanh", "parts": 0},
+            "training": {"steps": 800, "batch": 128, "weight_decay": 0},
+        },
     },
     front_end=front_end,
 )

@@ -32,8 +32,12 @@ ARCHITECTURE = Architecture(
     Options,
     build,
     presets={
-        "compact": {"front_end": {"log": True}, "training": {"steps": 800, "batch": 64}},
-        "published": {"training": {"steps": 800, "batch": 64}},
+        "compact": {
+            "front_end": {"log": True},
+            "training": {"steps": 600, "batch": 64, "weight_decay": 2.0},
+            "augment": {"noise": 0.3},
+        },
+        "published": {"training": {"steps": 600, "batch": 64, "weight_decay": 0}},
     },
     front_end=front_end,
     convert=convert_recurrent,
