@@ -43,6 +43,7 @@ class Cost:
 class Measurement:
     compiled: CompiledModel
     image: Image
+    """Its function `compute` makes one output."""
     counted_on: str
     cost: Cost
 

@@ -1,18 +1,12 @@
 from dataclasses import asdict
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 from myoforge.cli._options import JsonOption
 from myoforge.cli._output import print_json, say, warn
 from myoforge.files import write_files
-
-
-class Rounding(StrEnum):
-    LITERT = "litert"
-    TFLITE_MICRO = "tflite-micro"
 
 
 def command(
@@ -27,9 +21,10 @@ def command(
     trace: Annotated[
         bool, typer.Option("--trace", help="Report each layer's output to your NAME_trace.")
     ] = False,
-    dense_rounding: Annotated[
-        Rounding, typer.Option(help="Whose dense layers to equal: the two round differently.")
-    ] = Rounding.LITERT,
+    match: Annotated[
+        Literal["litert", "tflite-micro"] | None,
+        typer.Option(help="Whose rounding to equal. By default litert, unless there is an LSTM."),
+    ] = None,
     json: JsonOption = False,
 ) -> None:
     """Turn an int8 .tflite model into standalone C that equals the reference kernels bit for bit.
@@ -45,7 +40,7 @@ def command(
         name=name,
         hop=hop,
         trace=trace,
-        dense_rounding="litert" if dense_rounding is Rounding.LITERT else "tflite-micro",
+        match=match,
     )
     write_files(out, compiled.files)
     if hop and not compiled.streams:

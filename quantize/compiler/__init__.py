@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from myoforge.errors import InputError
 from myoforge.quantize.compiler.emit import Emitted, emit
 from myoforge.quantize.compiler.graph import Graph, Layer
-from myoforge.quantize.compiler.operation import DenseRounding
+from myoforge.quantize.compiler.operation import Runtime
 from myoforge.quantize.compiler.passes import simplify, with_output_copy
 from myoforge.quantize.compiler.reader import read_graph
 from myoforge.quantize.compiler.source import kernel_headers
 from myoforge.quantize.compiler.streaming import Rows, Stream, count_macs, needed_rows, plan_stream
 
-__all__ = ["CompiledModel", "DenseRounding", "LayerFacts", "compile_model"]
+__all__ = ["CompiledModel", "LayerFacts", "Runtime", "compile_model"]
 
 MAX_HOP = 1 << 20
 
@@ -64,13 +64,13 @@ def compile_model(
     name: str = "model",
     hop: int | None = None,
     trace: bool = False,
-    dense_rounding: DenseRounding = "litert",
+    match: Runtime | None = None,
 ) -> CompiledModel:
     """Generate NAME.h with NAME_run, and its sources. `cpu` is a GCC -mcpu name or "generic".
 
     With a `hop`, in steps of the input's axis 1, the header also has NAME_reset and NAME_push.
     With `trace`, the code reports what each layer writes to NAME_trace, which the caller defines.
-    LiteRT and TensorFlow Lite Micro round dense layers differently: `dense_rounding` picks one.
+    LiteRT and TFLite Micro round a few operators differently: `match` picks one of the two.
     """
     if name.lower() in _SYSTEM_HEADERS or f"{name.lower()}.h" in kernel_headers():
         raise InputError(f"{name!r} cannot name a model: a C header has that name")
@@ -79,7 +79,7 @@ def compile_model(
             f"{name!r} cannot name a model: use up to 48 letters, digits and underscores, "
             "starting with a letter"
         )
-    graph = simplify(read_graph(tflite, dense_rounding))
+    graph = simplify(read_graph(tflite, match))
     stream = None
     if hop is not None:
         graph, stream = _streamed(graph, hop)

@@ -79,21 +79,43 @@ class Requantization:
         return np.clip(self.multiplier.apply(sums) + self.zero_point, self.low, self.high)
 
 
-def exp_of_negative(values: Integers) -> Integers:
-    """e**x in Q31 for x <= 0 in Q5.26, rounding at each step as the reference does."""
+def exp_of_negative(values: Integers, whole_bits: int) -> Integers:
+    """e**x in Q31 for x <= 0 with `whole_bits` before the point, rounded as the reference does."""
 
-    def q31(real: float) -> int:
-        return round(real * 2**31)
-
-    quarter = 1 << 24
+    quarter = 1 << (29 - whole_bits)
     fraction = (values & (quarter - 1)) - quarter
     # A Taylor series around -1/8 covers the last quarter; each higher bit is one more factor.
-    x = (fraction << 5) + (1 << 28)
+    x = (fraction << whole_bits) + (1 << 28)
     x2 = high_product(x, x)
     x3, x4 = high_product(x2, x), high_product(x2, x2)
-    series = rounding_shift(high_product(rounding_shift(x4, 2) + x3, q31(1 / 3)) + x2, 1)
-    result = q31(math.exp(-1 / 8)) + high_product(q31(math.exp(-1 / 8)), x + series)
-    for bit in range(7):
-        scaled = high_product(result, q31(math.exp(-(2.0 ** (bit - 2)))))
+    series = rounding_shift(high_product(rounding_shift(x4, 2) + x3, _q31(1 / 3)) + x2, 1)
+    result = _q31(math.exp(-1 / 8)) + high_product(_q31(math.exp(-1 / 8)), x + series)
+    for bit in range(whole_bits + 2):
+        scaled = high_product(result, _q31(math.exp(-(2.0 ** (bit - 2)))))
         result = np.where((fraction - values) & (quarter << bit), scaled, result)
     return np.where(values == 0, INT32_MAX, result)
+
+
+def logistic(values: Integers) -> Integers:
+    """From Q4.27 to Q31."""
+    upper = np.minimum(_two_over_one_plus(exp_of_negative(-np.abs(values), 4)) << 1, INT32_MAX)
+    return np.select([values > 0, values < 0], [upper, INT32_MAX - upper], 1 << 30)
+
+
+def tanh(values: Integers) -> Integers:
+    """From Q4.27 to Q31. Read as Q5.26, the same bits are twice the value."""
+    doubled = _two_over_one_plus(exp_of_negative(-np.abs(values), 5))
+    return np.asarray(np.sign(values) * np.minimum((doubled - (1 << 29)) << 2, INT32_MAX))
+
+
+def _two_over_one_plus(values: Integers) -> Integers:
+    """From Q31 to Q2.29, by three Newton steps."""
+    half = (values + 2**31) >> 1
+    estimate: Integers = _q31(48 / 17 / 4) + high_product(half, _q31(-32 / 17 / 4))
+    for _ in range(3):
+        estimate = estimate + 4 * high_product(estimate, (1 << 29) - high_product(half, estimate))
+    return estimate
+
+
+def _q31(real: float) -> int:
+    return round(real * 2**31)

@@ -11,7 +11,8 @@ from myoforge.errors import InputError
 from myoforge.quantize.compiler.fixedpoint import round_half_away
 from myoforge.quantize.compiler.graph import Buffer, Layer, Shape, Tensor
 
-DenseRounding = Literal["litert", "tflite-micro"]
+Runtime = Literal["litert", "tflite-micro"]
+"""Whose reference kernels to equal, where the two round differently."""
 
 MAX_TENSOR_BYTES = 16 << 20
 
@@ -27,7 +28,7 @@ class Operation:
     inputs: list[Tensor | None]
     outputs: list[Tensor]
     options: object
-    dense_rounding: DenseRounding
+    match: Runtime
     layers: list[Layer] = field(default_factory=list)
 
     def refuse(self, reason: str) -> InputError:

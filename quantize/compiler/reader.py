@@ -11,8 +11,8 @@ from ai_edge_litert import schema_py_generated as schema
 
 from myoforge.errors import InputError
 from myoforge.quantize.compiler.graph import Buffer, Graph, Layer, Tensor
-from myoforge.quantize.compiler.operation import MAX_TENSOR_BYTES, DenseRounding, Operation
-from myoforge.quantize.compiler.operators import OPERATORS
+from myoforge.quantize.compiler.operation import MAX_TENSOR_BYTES, Operation, Runtime
+from myoforge.quantize.compiler.operators import MICRO_ONLY, OPERATORS
 
 MAX_FILE_BYTES = 64 << 20
 MAX_OPERATORS = 2000
@@ -39,8 +39,11 @@ def read_model_file(path: Path) -> bytes:
         return stream.read(MAX_FILE_BYTES + 1)
 
 
-def read_graph(tflite: bytes, dense_rounding: DenseRounding = "litert") -> Graph:
-    """The layers of a model with one int8 input and one int8 output, in the file's order."""
+def read_graph(tflite: bytes, match: Runtime | None = None) -> Graph:
+    """The layers of a model with one int8 input and one int8 output, in the file's order.
+
+    By default they match LiteRT, unless the model has an operator that follows TFLite Micro alone.
+    """
     model = _unpack(tflite)
     network = model.subgraphs[0]
     operators = network.operators or []
@@ -48,6 +51,10 @@ def read_graph(tflite: bytes, dense_rounding: DenseRounding = "litert") -> Graph
     names = [_name(_item(model.operatorCodes, op.opcodeIndex, "operator code")) for op in operators]
     first, last = _ends(network, declared)
     _check_operators(names)
+    micro_only = sorted(MICRO_ONLY.intersection(names))
+    if micro_only and match == "litert":
+        raise InputError(f"a model with {micro_only[0]} can match tflite-micro only")
+    match = match or ("tflite-micro" if micro_only else "litert")
 
     ready = {i: tensor for i, tensor in enumerate(declared) if tensor.buffer.data is not None}
     ready[first] = declared[first]
@@ -59,9 +66,7 @@ def read_graph(tflite: bytes, dense_rounding: DenseRounding = "litert") -> Graph
             raise _damaged(f"operator {number} ({name}) is not connected")
         outputs = [_item(declared, index, "tensor") for index in targets]
         inputs = [ready.get(index) for index in sources]
-        operation = Operation(
-            name, number, inputs, outputs, operator.builtinOptions, dense_rounding, layers
-        )
+        operation = Operation(name, number, inputs, outputs, operator.builtinOptions, match, layers)
         result = OPERATORS[name](operation)
         results = result if isinstance(result, list) else [result]
         operation.require(len(results) == len(targets), f"it must have {len(results)} outputs")

@@ -18,13 +18,14 @@ from myoforge.host.toolchain import link_image
 from myoforge.quantize.compiler import compile_model
 from myoforge.quantize.reference import ReferenceModel
 from myoforge.templating import render
+from tests.compiler.builder import Builder
 
 HERE = Path(__file__).parent
 VERDICT = struct.Struct("<4i")
 FAULTS = {-2: "the output", -3: "a byte outside the output", -4: "when push returns true"}
 PATIENCE_S = 120
 
-BOARDS = {"portable": "native", "m3": "qemu-m3", "m4": "qemu-m4", "m55": "qemu-m55"}
+BOARDS = ("native", "qemu-m4", "qemu-m55")
 """A board for each family of kernels. On the native one, ASan and UBSan are on."""
 
 
@@ -37,6 +38,13 @@ class Case:
     """(windows, input bytes), for a case with no hop. By default, noise and the extremes."""
     oracle: str = "litert"
     """Against "tflite-micro" only the output is compared."""
+    by_layer: bool = True
+
+
+def case(label, shape, grow, *, seed=0, scale=0.05, zero=None, **settings):
+    """A case whose output is `grow(builder, input)`."""
+    net = Builder(seed, shape, scale, zero)
+    return Case(label, net.finish(grow(net, net.input)), **settings)
 
 
 def check(cases, board="native", *, cpu=None, flags=(), edit=None):
@@ -48,25 +56,27 @@ def check(cases, board="native", *, cpu=None, flags=(), edit=None):
 def find_failures(cases, board, *, cpu=None, flags=(), edit=None):
     """`edit` may change the generated files before they are built."""
     board = load_board(board)
+    if board.name == "native":
+        flags = ("-fno-inline", *flags)  # halves the time that a sanitized build takes
     spec = board.spec.model_copy(update={"compiler_flags": (*board.spec.compiler_flags, *flags)})
     sources = {name: (HERE / name).read_text() for name in ("harness.c", "harness.h")}
     tables, layer_names = [], []
-    for number, case in enumerate(cases):
+    for number, item in enumerate(cases):
         name = f"case{number}"
         compiled = compile_model(
-            case.tflite,
+            item.tflite,
             cpu=cpu or spec.cpu,
             name=name,
-            hop=case.hop,
+            hop=item.hop,
             trace=True,
-            dense_rounding=case.oracle,
+            match=item.oracle,
         )
         sources |= compiled.files
         memories = re.findall(r"static \w+ (\w+_(?:memory|history))\[", sources[f"{name}.c"])
         sources[f"{name}.c"] += render(HERE, "spoil.c.j2", name=name, memories=memories)
         # One translation unit for a model builds faster than two.
         sources[f"{name}.c"] += sources.pop(f"{name}_weights.c")
-        tables.append({"name": name} | _table(case, compiled))
+        tables.append({"name": name} | _table(item, compiled))
         layer_names.append(FAULTS | compiled.layer_names)
     sources["cases.c"] = render(HERE, "cases.c.j2", cases=tables)
     if edit:
@@ -74,37 +84,37 @@ def find_failures(cases, board, *, cpu=None, flags=(), edit=None):
     image = link_image(replace(board, spec=spec), sources, sanitize=True)
 
     failures = []
-    for case, names, verdict in zip(cases, layer_names, _run(board, image, cases), strict=True):
+    for item, names, verdict in zip(cases, layer_names, _run(board, image, cases), strict=True):
         what, window, offset, compared = verdict
         assert compared > 0
         if what != -1:
-            failures.append(f"{case.label}: {names[what]} differs at {offset} in window {window}")
+            failures.append(f"{item.label}: {names[what]} differs at {offset} in window {window}")
     return failures
 
 
-def _table(case, compiled):
-    size, rng = compiled.input_size, np.random.default_rng(len(case.tflite))
-    if case.hop:
-        frames = ReferenceModel(case.tflite).input_shape[1]
-        count, hop = frames // case.hop + 3, case.hop
+def _table(item, compiled):
+    size, rng = compiled.input_size, np.random.default_rng(len(item.tflite))
+    if item.hop:
+        frames = ReferenceModel(item.tflite).input_shape[1]
+        count, hop = frames // item.hop + 3, item.hop
         count = min(count, max(4, 4000 // size))
         stream = rng.integers(-128, 128, (frames + (count - 1) * hop) * size // frames)
     else:
-        stream = case.inputs
+        stream = item.inputs
         if stream is None:
             stream = [rng.integers(-128, 128, size), rng.choice([-128, 127], size)]
         frames, count, hop, stream = 1, len(stream), 1, np.ravel(stream)
     step = hop * size // frames
     windows = [stream[i * step : i * step + size].astype(np.int8) for i in range(count)]
-    oracle = _litert if case.oracle == "litert" else _tflite_micro
-    results = oracle(case.tflite, windows, list(compiled.layer_names))
+    oracle = _litert if item.oracle == "litert" else _tflite_micro
+    results = oracle(item.tflite, windows, list(compiled.layer_names) if item.by_layer else [])
 
     offsets, end = [-1] * (max(compiled.layer_names, default=0) + 1), compiled.output_size
     for index, values in results[0][1].items():
         offsets[index], end = end, end + values.size
     parts = [part.ravel() for output, layers in results for part in (output, *layers.values())]
     return {
-        "pushes": bool(case.hop),
+        "pushes": bool(item.hop),
         "counts": (count, frames, hop, size // frames),
         "input": [0, *stream.tolist()],
         "output_size": compiled.output_size,

@@ -77,9 +77,9 @@ class _Grower:
         return self.net.dense(x, units, self.activation(), per_channel=self.pick(True, False))
 
     def unary(self, x):
-        # TensorFlow Lite Micro's RELU6 does not rescale, and its curves are in fixed point.
-        more = ("RELU6", "RELU_N1_TO_1", "LOGISTIC", "TANH") if self.oracle == "litert" else ()
-        return self.net.unary(x, self.pick("RELU", "QUANTIZE", *more))
+        # TensorFlow Lite Micro's RELU6 does not rescale, and it has no RELU_N1_TO_1.
+        more = ("RELU6", "RELU_N1_TO_1") if self.oracle == "litert" else ()
+        return self.net.unary(x, self.pick("RELU", "QUANTIZE", "LOGISTIC", "TANH", *more))
 
     def combine(self, a, b):
         a, b = self.pick((a, b), (b, a))

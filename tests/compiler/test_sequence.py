@@ -109,7 +109,7 @@ def attention_cases():
         yield Case(f"reverse {axes}", net.finish(net.reverse(net.input, axes)))
 
 
-@pytest.mark.parametrize("board", BOARDS.values())
+@pytest.mark.parametrize("board", BOARDS)
 def test_sequence_operators_are_exact(board):
     whole = micro("bilstm", *bilstm_with_attention())
     pushed = micro("bilstm by frames", *bilstm_with_attention(), hop=2)
@@ -124,10 +124,7 @@ def test_the_published_lstm_model_matches_tflite_micro(models_dir):
     )
     check([Case("trained_lstm_int8", tflite, inputs=strokes, oracle="tflite-micro")], "qemu-m4")
     by_default = compile_model(tflite, cpu="generic")
-    assert (
-        by_default.files
-        == compile_model(tflite, cpu="generic", dense_rounding="tflite-micro").files
-    )
+    assert by_default.files == compile_model(tflite, cpu="generic", match="tflite-micro").files
 
 
 def test_the_reference_shows_an_lstm_networks_layers_and_forgets_each_window():

@@ -59,3 +59,6 @@ OPERATORS: dict[str, Callable[[Operation], Tensor | list[Tensor]]] = {
     "TRANSPOSE": slicing.read_transpose,
     "UNIDIRECTIONAL_SEQUENCE_LSTM": lstm.read_lstm,
 }
+
+MICRO_ONLY = {"UNIDIRECTIONAL_SEQUENCE_LSTM"}
+"""Operators that are compiled as TFLite Micro computes them, which is not as LiteRT does."""

@@ -1,10 +1,21 @@
 """Functions of one int8 value, which become a table of 256."""
 
+import ctypes
+import os
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from myoforge.quantize.compiler.fixedpoint import Multiplier, Requantization, round_half_away
+from myoforge.quantize.compiler.fixedpoint import (
+    INT32_MAX,
+    Multiplier,
+    Requantization,
+    logistic,
+    round_half_away,
+    rounding_shift,
+    tanh,
+)
 from myoforge.quantize.compiler.graph import Access, Integers, Layer, Tensor
 from myoforge.quantize.compiler.operation import Operation
 from myoforge.quantize.compiler.operators.slicing import split_rows
@@ -57,16 +68,36 @@ def read_relu(op: Operation) -> Tensor:
 
 
 def read_curve(op: Operation) -> Tensor:
-    """The reference fills its table in single precision, so each step here is rounded to that."""
+    steps = _curve_in_float(op) if op.match == "litert" else _curve_in_fixed_point(op)
+    return looked_up(op, op.input(), np.clip(steps + op.output.zero_point, -128, 127))
+
+
+def _curve_in_fixed_point(op: Operation) -> Integers:
+    to_q27 = Multiplier.of(min(op.input().scale * 2**27, INT32_MAX))
+    radius = int(15 * 2.0 ** (27 - int(to_q27.exponent[0])))
+    values = INT8_VALUES - op.input().zero_point
+    curve, bits = (tanh, 24) if op.name == "TANH" else (logistic, 23)
+    steps = rounding_shift(curve(to_q27.apply(values * (np.abs(values) < radius))), bits)
+    return np.select([values <= -radius, values >= radius], [-256, 256], steps)
+
+
+def _curve_in_float(op: Operation) -> Integers:
+    """LiteRT fills its table in single precision, so each step here is rounded to that."""
     source, one = op.input(), np.float32(1)
     with np.errstate(over="ignore", invalid="ignore"):
         real = (INT8_VALUES - source.zero_point).astype(np.float32) * np.float32(source.scale)
         if op.name == "TANH":
-            curve = np.tanh(real, dtype=np.float64).astype(np.float32)
+            curve = _from_libm("tanhf", real)
         else:
-            curve = one / (one + np.exp(-real, dtype=np.float64).astype(np.float32))
-        steps = round_half_away(curve * (one / np.float32(op.output.scale)))
-    return looked_up(op, source, np.clip(steps + op.output.zero_point, -128, 127))
+            curve = one / (one + _from_libm("expf", -real))
+        return round_half_away(curve * (one / np.float32(op.output.scale)))
+
+
+def _from_libm(name: str, values: NDArray[np.float32]) -> NDArray[np.float32]:
+    """The function that LiteRT calls. NumPy's can differ from it in the last bit."""
+    library = ctypes.CDLL("ucrtbase" if os.name == "nt" else None)
+    function = ctypes.CFUNCTYPE(ctypes.c_float, ctypes.c_float)((name, library))
+    return np.array([function(value) for value in values.tolist()], np.float32)
 
 
 def _rescaled(op: Operation, ratio: float, low: int, high: int) -> Tensor:

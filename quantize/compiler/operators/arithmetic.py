@@ -81,9 +81,7 @@ def read_add(op: Operation) -> Tensor:
 
 
 def read_multiply(op: Operation) -> Tensor:
-    scales = np.array([op.input(0).scale, op.input(1).scale, op.output.scale], np.float32)
-    with np.errstate(over="ignore"):
-        ratio = float(scales[0] * scales[1] / scales[2])
+    ratio = op.input(0).scale * op.input(1).scale / op.output.scale
     return _added(op, Multiply(*_shared_fields(op, ratio, limit=2**14)))
 
 

@@ -59,8 +59,7 @@ def read_batch_matmul(op: Operation) -> Tensor:
         batch = np.broadcast_shapes(a.shape[:-2], b.shape[:-2])
     except ValueError:
         raise op.refuse(mismatch) from None
-    with np.errstate(over="ignore"):
-        real = float(np.float32(a.scale) * np.float32(b.scale)) / op.output.scale
+    real = a.scale * b.scale / op.output.scale
     op.require(real < MAX_MULTIPLIER, "its output's scale is too small for its inputs'")
 
     def factor(tensor: Tensor, across: bool) -> Factor:

@@ -103,12 +103,7 @@ def read_dense(op: Operation) -> Tensor:
         f"weights of shape {weights.shape} do not fit an input of shape {source.shape}",
     )
     count, scales = source.size // depth, _multipliers(op, channels)
-    multiplier: Multiplier | RealMultiplier = RealMultiplier(scales)
-    if op.dense_rounding == "tflite-micro":
-        if len(op.tensor(1).scales) == 1:
-            product = np.float32(source.scale) * np.float32(op.tensor(1).scale)
-            scales = np.full(channels, float(product) / op.output.scale)
-        multiplier = Multiplier.of(scales)
+    multiplier = RealMultiplier(scales) if op.match == "litert" else Multiplier.of(scales)
     shape = (*source.shape[:-1], channels) if keeps_axes else (count, channels)
     layer = Dense(
         (source.buffer,),

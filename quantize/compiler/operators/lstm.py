@@ -117,11 +117,10 @@ def _term(op: Operation, first: int, weighed: Tensor, depth: int, bias: Integers
     op.require(all(t.shape == shape for t in tensors), f"its weights must have shape {shape}")
     op.require(not any(t.zero_point for t in tensors), "its weights must have a zero point of 0")
     weights = np.stack([op.constant(position, "int8") for position in positions], 1)
-    with np.errstate(over="ignore"):
-        products = np.float32(weighed.scale) * np.array([t.scale for t in tensors], np.float32)
+    products = weighed.scale * np.array([t.scale for t in tensors])
     op.require(products.max() < 2**30 * _GATE_SCALE, "its scales are too large")
     return GateTerm(
         weights,
         bias - weighed.zero_point * weights.sum(axis=2, dtype=np.int64),
-        Multiplier.of(products.astype(np.float64) / _GATE_SCALE),
+        Multiplier.of(products / _GATE_SCALE),
     )

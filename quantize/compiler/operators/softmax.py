@@ -50,7 +50,7 @@ def read_softmax(op: Operation) -> Tensor:
     op.require(real > 1, "its beta or its input's scale is too small")
     to_q26 = Multiplier.of(min(real, INT32_MAX))
     radius = (31 << 26) >> int(to_q26.exponent[0])
-    table = exp_of_negative(to_q26.apply(-np.arange(min(radius, 255) + 1)))
+    table = exp_of_negative(to_q26.apply(-np.arange(min(radius, 255) + 1)), 5)
     table = table[: np.flatnonzero(table >= _NEGLIGIBLE)[-1] + 1]
     layer = Softmax((source.buffer,), op.buffer(source.shape), source.shape[-1], table)
     return op.add(layer, source.shape)

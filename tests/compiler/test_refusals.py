@@ -1,0 +1,103 @@
+import numpy as np
+import pytest
+
+from myoforge.errors import InputError
+from myoforge.quantize.compiler import compile_model
+from tests.compiler.builder import Builder
+from tests.compiler.harness import case
+
+IMAGE = (1, 6, 4, 2)
+
+
+def small(net, x):
+    x = net.pool(net.conv(x, 3, (3, 3), padding="same"), "max", (2, 2))
+    x = net.binary("ADD", x, net.depthwise(x, (1, 1)))
+    x = net.index(net.pad(x, [(0, 0), (1, 0), (0, 0), (0, 1)]), [0, slice(1, 3), 0, slice(None)])
+    return net.softmax(net.dense(net.flatten(net.reduce(x, [0])), 2))
+
+
+def changed(change):
+    net = Builder(0, IMAGE)
+    output = net.conv(net.input, 3, (3, 3))
+    change(net)
+    return net.finish(output)
+
+
+def setter(find, field, value):
+    return changed(lambda net: setattr(find(net), field, value))
+
+
+def float_model():
+    net = Builder(0, (1, 4), None, dtype="float32")
+    return net.finish(net.operator("RELU", [net.input], net.value((1, 4), dtype="float32")))
+
+
+def two_unknown(net, x):
+    return net.unary(net.unary(x, "HARD_SWISH"), "LEAKY_RELU")
+
+
+def float_inside(net, x):
+    return net.unary(net.unary(x, "DEQUANTIZE"), "QUANTIZE")
+
+
+def huge(net, x):
+    amounts = net.constant([(0, 0), (0, 2**30), (0, 0), (0, 0)])
+    return net.operator("PAD", [x, amounts], net.like(x, x.shape))
+
+
+GOOD = case("", IMAGE, small).tflite
+REFUSED = {
+    "lacks the TFL3 mark": b"time,emg1\n0,1\n",
+    "cut short": GOOD[: len(GOOD) // 2],
+    "input is float32, not int8": float_model(),
+    "uses HARD_SWISH, LEAKY_RELU, which": case("", IMAGE, two_unknown).tflite,
+    "a part of it is in float": case("", IMAGE, float_inside).tflite,
+    "the limit is 16 MiB": case("", IMAGE, huge).tflite,
+    "only ReLU": case("", IMAGE, lambda net, x: net.dense(x, 2, "tanh")).tflite,
+    "format version 4": setter(lambda net: net.model, "version", 4),
+    "custom operator": setter(lambda net: net.model.operatorCodes[0], "builtinCode", 32),
+    "is not connected": setter(lambda net: net.graph.operators[0], "inputs", [3, 1, 2]),
+    "its shape needs 27": setter(lambda net: net.graph.tensors[1], "shape", [3, 3, 3, 1]),
+    "do not fit an input": setter(lambda net: net.graph.tensors[0], "shape", [1, 6, 4, 3]),
+    "impossible scale": setter(lambda net: net.graph.tensors[0].quantization, "scale", [0.0]),
+    "not positive": setter(lambda net: net.graph.operators[0].builtinOptions, "strideH", 0),
+    "zero point of 0": setter(lambda net: net.graph.tensors[1].quantization, "zeroPoint", [1] * 3),
+}
+
+
+@pytest.mark.parametrize("reason", REFUSED)
+def test_a_bad_model_is_refused_by_name_and_nothing_is_written(cli, tmp_path, reason):
+    (tmp_path / "bad.tflite").write_bytes(REFUSED[reason])
+    result = cli("compile", tmp_path / "bad.tflite", "--cpu", "generic", "--out", tmp_path / "out")
+    assert result.code == 2 and reason in result.err
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("settings", "reason"),
+    [
+        ({"cpu": "cortex-a53"}, "unknown CPU 'cortex-a53'"),
+        ({"cpu": "cortex-m4+*/"}, "unknown CPU"),
+        ({"name": "2fast"}, "cannot name a model"),
+        ({"name": "../up"}, "cannot name a model"),
+        ({"name": "a\n"}, "cannot name a model"),
+        ({"name": "mf_kernel"}, "a C header has that name"),
+        ({"name": "stdint"}, "a C header has that name"),
+        ({"hop": 0}, "the hop must be from 1"),
+    ],
+)
+def test_bad_settings_are_refused(settings, reason):
+    with pytest.raises(InputError, match=reason):
+        compile_model(GOOD, **{"cpu": "generic"} | settings)
+
+
+def test_a_damaged_file_compiles_or_is_refused_but_never_crashes():
+    rng, refused = np.random.default_rng(0), 0
+    for _ in range(150):
+        damaged = np.frombuffer(GOOD, np.uint8).copy()
+        damaged[rng.integers(len(GOOD), size=3)] = rng.choice([0, 1, 2, 127, 128, 255], 3)
+        try:
+            compile_model(damaged.tobytes(), cpu="cortex-m4", hop=2)
+        except InputError:
+            refused += 1
+    assert 50 < refused < 150
