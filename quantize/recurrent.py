@@ -74,7 +74,8 @@ def _quantize(graph: Any, samples: list[list[NDArray[np.float32]]]) -> bytes:
     ranges = calibrator.Calibrator(calibrator.add_intermediate_tensors(floats))
     for sample in samples:
         # Each call starts from a state of rest, and widens the ranges seen so far.
-        measured = ranges.calibrate([sample].copy)
+        ranges._feed_tensors([sample].copy, resize_input=True)
+    measured = ranges.calibrate(list)
     ends = {"input_data_type": tf.int8, "output_data_type": tf.int8}
     return _with_matching_states(mlir_quantize(measured, fully_quantize=True, **ends))
 

@@ -111,7 +111,7 @@ def pretrain(
 
 
 def front_end(window: WindowSpec, size: Size) -> dict[str, object]:
-    return {"decimate": frame_samples(window, 50 if size == "published" else 8)}
+    return {"decimate": frame_samples(window, 40 if size == "published" else 8)}
 
 
 ARCHITECTURE = Architecture(
