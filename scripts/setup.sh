@@ -58,6 +58,15 @@ make_venv() {
     echo "$wanted" >.venv/installed
 }
 
+# MicroPython's stubs shadow each other and real packages, so each set has a folder of its own.
+install_stubs() {
+    local port
+    for port in rp2-rpi-pico-w esp32-esp32-generic-s3; do
+        [ -d ".venv/stubs/$port" ] ||
+            .venv/bin/python -m pip install --quiet --target ".venv/stubs/$port" "micropython-$port-stubs==1.29.*"
+    done
+}
+
 if [ "${1:-}" = test-tools ]; then
     need "command -v c++" g++ "xcode-select --install"
     need "command -v cmake" cmake "brew install cmake"
@@ -66,6 +75,7 @@ if [ "${1:-}" = test-tools ]; then
     need "command -v chromium || command -v chromium-browser || command -v google-chrome" \
         chromium "brew install --cask chromium"
     install_packages
+    install_stubs
 else
     need find_python "python3 python3-venv python3-dev" "brew install python@3.11"
     need "echo '#include <string.h>' | cc -E -" build-essential "xcode-select --install"

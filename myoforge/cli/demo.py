@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _RECIPE = "bench"
 _LIMITS = {"low_nm": 22.0, "high_nm": 38.0}
-_PEAKS_NM = (30, 29, 12, 31, 47, 30, 23)
+_PEAKS_NM = (30, 29, 12, 31, 47, 30, 22)
 """Good tightenings, a weak one, an excessive one, and one too near a limit to call."""
 
 
