@@ -44,7 +44,7 @@ REGRESSORS = {
     ),
     "knn": Baseline(lambda _: _scaled(KNeighborsRegressor())),
     "forest": Baseline(
-        lambda seed: RandomForestRegressor(TREES, max_features=1 / 3, random_state=seed)
+        lambda seed: RandomForestRegressor(TREES, random_state=seed)
     ),
 }
 CLASSIFIERS = {

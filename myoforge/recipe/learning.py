@@ -48,7 +48,7 @@ class OutputSpec(Schema):
 
 
 class TrainingSpec(Schema):
-    steps: int = Field(2000, ge=1, le=10_000_000)
+    steps: int = Field(1500, ge=1, le=10_000_000)
     batch: int = Field(128, ge=1, le=4096)
     optimizer: Literal["adam", "sgd"] = "adam"
     learning_rate: float = Field(0.005, gt=0, le=10)

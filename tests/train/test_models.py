@@ -41,7 +41,7 @@ def test_the_published_plcnn_has_the_papers_hyperparameters():
 @pytest.mark.parametrize("name", ["msp-cnn", "plcnn"])
 @pytest.mark.parametrize(("frames", "hop"), [(1, 1), (2, 2), (7, 3), (21, 4), (100, 10)])
 def test_a_compact_model_fits_any_window_and_sees_its_newest_frame(name, frames, hop):
-    model = build(name, "compact", Shapes(frames, 3, 2, hop, (4,)), pools=[2, 2])
+    model = build(name, "compact", Shapes(frames, 3, 2, hop, (4,)))
     windows = np.zeros((2, *model.input_shape[1:]), np.float32)
     windows[1, -1] = 1
     still, moved = model(windows).numpy()

@@ -1,6 +1,5 @@
 """The three convolutions, two poolings and dense layers that MSP-CNN and PLCNN both consist of."""
 
-import math
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -20,7 +19,7 @@ class StackOptions(Schema):
     pooling: Literal["average", "max"] = "average"
     conv_activations: tuple[Activation, Activation, Activation] = ("relu", "relu", "relu")
     streaming: bool = True
-    """Fit the pools to the hop, and lengthen a kernel if its pool would drop the newest frame."""
+    """Shrink each pool to divide the hop, and lengthen a kernel whose pool would drop a frame."""
     summary: Literal["flatten", "weighted", "mean"] = "weighted"
     """What the dense layers see: every column, or each filter's weighted or plain mean in time."""
     dense: tuple[_Count, ...] = Field((), max_length=4)
@@ -56,7 +55,7 @@ def stack(
         kernel = options.kernels[index] if same else min(options.kernels[index], frames)
         columns = frames if same else frames - kernel + 1
         if options.streaming:
-            pool = math.gcd(pool, hop_frames) if pool <= columns else 1
+            pool = max(size for size in range(1, min(pool, columns) + 1) if hop_frames % size == 0)
             hop_frames //= pool
             kernel += 0 if same else columns % pool
         x = layers.Conv2D(

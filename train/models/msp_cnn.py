@@ -32,13 +32,14 @@ ARCHITECTURE = Architecture(
     presets={
         "compact": {
             "model": {
-                "filters": [48, 48, 48],
-                "kernels": [3, 2, 1],
-                "pools": [2, 2],
+                "filters": [64, 64, 64],
+                "kernels": [2, 1, 1],
+                "pools": [10, 2],
                 "shared_trunk": True,
                 "electrodes": "channels",
             },
             "output": {"bins": [16, 16]},
+            "training": {"distance_weight": 20},
         },
         "published": {
             "front_end": {"preprocessing": "B"},

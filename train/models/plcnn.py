@@ -16,7 +16,7 @@ ARCHITECTURE = Architecture(
     build,
     presets={
         "compact": {
-            "model": {"filters": [48, 48, 48], "kernels": [3, 2, 1], "pools": [2, 2]},
+            "model": {"filters": [64, 64, 64], "kernels": [2, 1, 1], "pools": [10, 2]},
         },
         "published": {
             "model": {
