@@ -96,6 +96,21 @@ class Machine(Schema):
     """Which of the machine's serial ports these UARTs are."""
 
 
+class Interpreter(Schema):
+    """The MicroPython that runs a board's firmware."""
+
+    arch: str = Field(pattern=r"^\w+$")
+    """mpy-cross's -march name."""
+    heap_bytes: PositiveInt
+    """What is free once the radio is on."""
+    analog_pins: tuple[int, ...] = ()
+    signal_pin: int | str = "LED"
+    timer: int = -1
+    """As `machine.Pin` and `machine.Timer` take them."""
+    usb_ids: tuple[Annotated[str, Field(pattern=r"^[0-9a-f]{4}:[0-9a-f]{4}$")], ...] = ()
+    """By which `flash` finds its serial port."""
+
+
 class BoardSpec(Schema):
     format_version: Literal[1] = 1
     description: str = ""
@@ -116,6 +131,7 @@ class BoardSpec(Schema):
     emulator: Machine | None = None
     probe: Probe | None = None
     dfu: Dfu | None = None
+    micropython: Interpreter | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -125,6 +141,8 @@ class BoardSpec(Schema):
             )
         if self.runtime == "cortex-m" and not (self.memory and self.clock_hz):
             raise ValueError("a Cortex-M board needs clock_hz and a [memory] table")
+        if (self.runtime == "micropython") != (self.micropython is not None):
+            raise ValueError("a [micropython] table and that runtime need each other")
         known = sorted(folder.name for folder in PORTS_DIR.iterdir())
         if unknown := [port for port in self.ports if port not in known]:
             raise ValueError(f"there is no port {unknown[0]!r}; there are {', '.join(known)}")

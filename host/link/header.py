@@ -1,10 +1,11 @@
-"""The C side of the messages."""
+"""The device's side of the messages, in C and in MicroPython."""
 
+import struct
 from enum import IntEnum, IntFlag
 
 from myoforge.host.link import messages, wrench_messages
 from myoforge.host.link.framing import MAX_PAYLOAD, VERSION
-from myoforge.host.link.wire import FIRST_REPLY, MESSAGES, snake_case
+from myoforge.host.link.wire import FIRST_REPLY, MESSAGES, Layout, snake_case
 from myoforge.host.toolchain import TEMPLATES
 from myoforge.templating import render
 
@@ -22,6 +23,10 @@ _ENUMS: tuple[type[IntEnum | IntFlag], ...] = (
 )
 
 
+_UCTYPES = {"B": "UINT8", "H": "UINT16", "I": "UINT32", "f": "UINT32"}
+_UCTYPES |= {"b": "INT8", "h": "INT16", "i": "INT32"}
+
+
 def messages_header() -> str:
     """The text of `mf_messages.h`."""
     return render(
@@ -33,3 +38,30 @@ def messages_header() -> str:
         enums={snake_case(enum.__name__): list(enum) for enum in _ENUMS},
         layouts=[MESSAGES[code].layout for code in sorted(MESSAGES)],
     )
+
+
+def messages_module() -> str:
+    """The text of `mf_messages.py`."""
+    return render(
+        TEMPLATES,
+        "mf_messages.py.j2",
+        version=VERSION,
+        max_payload=MAX_PAYLOAD,
+        first_reply=FIRST_REPLY,
+        unknown=wrench_messages.UNKNOWN,
+        reads=[kind.layout.code for kind in wrench_messages.READS],
+        enums={snake_case(e.__name__): list(e) for e in (*_ENUMS, wrench_messages.ResetCause)},
+        kinds={MESSAGES[code]: _descriptors(MESSAGES[code].layout) for code in sorted(MESSAGES)},
+    )
+
+
+def _descriptors(layout: Layout) -> dict[str, str]:
+    """Each fixed field as uctypes describes it. A wider one than 32 bits is an array of bytes."""
+    descriptors, offset = {}, 0
+    for name, wire in layout.fields.items():
+        if size := struct.calcsize(f"<{wire.struct_code}"):
+            scalar = _UCTYPES.get(wire.struct_code)
+            array = f"({offset} | ARRAY, {size} | UINT8)"
+            descriptors[name] = f"{offset} | {scalar}" if scalar else array
+            offset += size
+    return descriptors

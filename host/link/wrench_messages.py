@@ -27,6 +27,8 @@ class Role(IntEnum):
 class Source(IntEnum):
     ADC = 0
     LINK = 1
+    MYO = 2
+    """A Myo armband, which only a MicroPython board connects to."""
 
 
 class Signal(_Reported):

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 RUNTIMES = {
     "cortex-m": "cortex_m",
+    "micropython": "micropython",
     "native": "native",
 }
 """By its name in board.toml, the module whose RUNTIME it is."""

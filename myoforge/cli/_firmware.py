@@ -27,7 +27,7 @@ def build_run(run: Path, board_name: str) -> "Firmware":
 
 
 def summary(firmware: "Firmware") -> dict[str, object]:
-    memory = firmware.board.spec.memory
+    memory, interpreter = firmware.board.spec.memory, firmware.board.spec.micropython
     return {
         "board": firmware.board.name,
         "build_id": firmware.build_id.hex(),
@@ -35,7 +35,9 @@ def summary(firmware: "Firmware") -> dict[str, object]:
         "flash_bytes": firmware.image.flash_bytes,
         "ram_bytes": firmware.image.ram_bytes,
         "flash_available_bytes": memory and memory.flash_bytes,
-        "ram_available_bytes": memory and memory.ram_bytes,
+        "ram_available_bytes": interpreter.heap_bytes
+        if interpreter
+        else memory and memory.ram_bytes,
     }
 
 
@@ -47,6 +49,9 @@ def print_summary(firmware: "Firmware") -> None:
         say(f"flash     {_share(image.flash_bytes, memory.flash_bytes)}")
         stack = f"with {memory.stack_bytes:,} for the stack"
         say(f"RAM       {_share(image.ram_bytes, memory.ram_bytes)}, {stack}")
+    if (interpreter := firmware.board.spec.micropython) and image.ram_bytes:
+        say(f"files     {image.flash_bytes:,} bytes")
+        say(f"heap      {_share(image.ram_bytes, interpreter.heap_bytes)}, as estimated")
 
 
 def _share(used: int, available: int) -> str:

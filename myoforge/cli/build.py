@@ -20,6 +20,8 @@ def command(
 ) -> None:
     """Build a run's firmware for a board as ELF, HEX and BIN, and show its flash and RAM.
 
+    A MicroPython board gets a folder of files instead.
+
     The same run, board and compiler give the same bytes.
 
     Example: myoforge build run --board feather-stm32f405

@@ -40,7 +40,7 @@ def command(
         typer.Option(help="An armband gives estimates, but no tightenings."),
     ] = None,
     source: Annotated[
-        Literal["adc", "link"] | None, typer.Option(help="Where the samples come from.")
+        Literal["adc", "link", "myo"] | None, typer.Option(help="Where the samples come from.")
     ] = None,
     threshold: Annotated[float | None, typer.Option(help="A pull starts here, in N·m.")] = None,
     min_duration_ms: Annotated[int | None, typer.Option(help="A shorter pull is ignored.")] = None,

@@ -119,7 +119,7 @@ def test_a_change_of_settings_reaches_another_client(bench, wrench):
     "wrong",
     [
         {"role": 3},
-        {"source": 2},
+        {"source": 3},
         {"low": 5},
         {"high": 5},
         {"low": 9, "high": 5},

@@ -1,0 +1,101 @@
+"""The wrench or armband: its parts, and its main loop."""
+
+import gc
+import os
+from time import ticks_diff, ticks_ms
+
+import mf_messages as messages
+from mf_clock import Clock
+from mf_hal import Hardware
+from mf_key import Key
+from mf_link import Request
+from mf_live import Live
+from mf_myo import Myo
+from mf_peers import Peer, Peers
+from mf_radio import Radio
+from mf_requests import answer
+from mf_results import Results
+from mf_sensing import Sensing
+from mf_settings import Settings
+from mf_store import Store
+from mf_test import Test
+from micropython import const
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from mf_layout import Fields
+
+# An erase waits for a pause in the work, by which time the last result has been delivered.
+_PAUSE_S = const(3)
+_LAST_WORDS_MS = const(100)
+
+
+class App:
+    def __init__(self, hardware: Hardware) -> None:
+        self.hardware, self.must_restart = hardware, False
+        self._status, self._clock, self._store = messages.Status.new(), Clock(), Store(hardware)
+        self._status.boot_id = int.from_bytes(os.urandom(4), "little")
+        self._status.reset_cause = hardware.reset_cause
+        self._last_work_s = 0
+        self.results = Results(self._store, self._clock)
+        self.settings = Settings(self._store)
+        self.key = Key(self._store, self.results.boot_count)
+        self._radio = Radio(hardware.device_id)
+        self._myo = Myo(self._radio, self.settings)
+        self._peers = Peers(hardware.wire, self._radio)
+        self.test = Test()
+        self._handler = self._answer  # binding a method allocates
+        gc.collect()  # now, rather than among the first samples
+        live = Live(self._peers, self._radio)
+        self.sensing = Sensing(
+            hardware, self._myo, self.settings.current, self.results, live, self._status
+        )
+
+    def run(self) -> None:
+        """Until the hardware resets."""
+        while not self.must_restart:
+            if not self.poll():
+                self.hardware.idle()
+        self.stop()
+        self.hardware.reset()
+
+    def poll(self) -> bool:
+        """One turn. Returns whether more work may be waiting."""
+        self.hardware.feed_watchdog()
+        busy = self._peers.poll(self._handler)
+        self._myo.poll()
+        self.sensing.stand_aside(self.test.is_running())
+        busy |= self.sensing.poll()
+        status = self.read_status()
+        self._peers.tell(status)
+        if self.sensing.tightening.is_pulling() or status.signal == messages.SIGNAL_TESTING:
+            self._last_work_s = status.uptime_s
+        elif status.uptime_s - self._last_work_s > _PAUSE_S:
+            self._store.tidy()
+        return self._radio.poll() or busy
+
+    def stop(self) -> None:
+        """A tightening under way still gets its result, and the radio its last words."""
+        self.sensing.stand_aside(True)
+        started = ticks_ms()
+        while ticks_diff(ticks_ms(), started) < _LAST_WORDS_MS:
+            self._myo.poll()
+            if not self._radio.poll():
+                self.hardware.idle()
+        self._radio.close()
+
+    def read_status(self) -> "Fields":
+        status, tightening = self._status, self.sensing.tightening
+        status.uptime_s, status.settings_changes = self._clock.seconds(), self.settings.changes
+        status.flags = (
+            (messages.STATUS_FLAG_TIGHTENING if tightening.is_pulling() else 0)
+            | (messages.STATUS_FLAG_TARGET_REACHED if tightening.target_reached else 0)
+            | (messages.STATUS_FLAG_HAS_KEY if self.key.is_set else 0)
+            | (0 if self.settings.saved else messages.STATUS_FLAG_SETTINGS_UNSAVED)
+        )
+        self.results.describe(status)
+        return status
+
+    def _answer(self, peer: Peer, request: Request) -> None:
+        answer(self, peer, request)
+        self.sensing.stand_aside(self.test.is_running())

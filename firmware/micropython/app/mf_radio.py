@@ -1,0 +1,192 @@
+"""The services of docs/ble.md, on MicroPython's `bluetooth`. Without that, there is no radio."""
+
+import struct
+from binascii import crc32, hexlify
+from time import ticks_diff, ticks_ms
+
+import mf_build as build
+import mf_messages as messages
+from mf_bytes import move, same
+from mf_hal import Line
+from micropython import RingIO, const
+
+try:
+    import bluetooth
+
+    _HAS_BLUETOOTH = True
+except ImportError:
+    _HAS_BLUETOOTH = False
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any, Callable
+
+_CENTRAL_CONNECT = const(1)
+_CENTRAL_DISCONNECT = const(2)
+_GATTS_WRITE = const(3)
+_PERIPHERAL_DISCONNECT = const(8)
+_MTU_EXCHANGED = const(21)
+
+_READ = const(0x02)
+_WRITE = const(0x0C)  # with a response or without
+_NOTIFY = const(0x10)
+
+_MANUFACTURER = b"myoforge"
+_APPEARANCE_TORQUE_WRENCH = const(0x14C8)
+_ADVERTISING_US = const(100_000)
+_DEFAULT_MTU = const(23)
+_MAX_MTU = const(247)
+_ATT_BYTES = const(3)
+_PIECE_BYTES = const(128)  # of a notification: each length needs a view that was made beforehand
+_INCOMING_BYTES = const(512)
+_OUTGOING_BYTES = const(1024)
+_BYTES_A_TURN = const(64)
+_NOBODY = const(-1)
+
+# BTstack, on the Pico W, queues on the heap without limit what the air cannot take.
+_NOTIFICATION_MS = const(5)
+_BURST_MS = const(8 * _NOTIFICATION_MS)
+
+
+class Radio(Line):
+    def __init__(self, device_id: bytes) -> None:
+        self.ble: Any = None
+        self.listener: Callable[[int, Any], None] | None = None
+        """Hears every event too."""
+        self.session = 0
+        """Changes with each central, in `poll`: whatever the last one was granted must end."""
+        self._central, self._connections, self._mtu = _NOBODY, 0, _DEFAULT_MTU
+        self._advertising = self._torque_due = False
+        self._torque, self._centi_nm = bytearray(4), 0
+        self._incoming, self._outgoing = RingIO(_INCOMING_BYTES), RingIO(_OUTGOING_BYTES)
+        self._piece, self._last = bytearray(_PIECE_BYTES), bytearray(_PIECE_BYTES)
+        self._views = [memoryview(self._piece)[:size] for size in range(_PIECE_BYTES + 1)]
+        self._size = self._last_size = 0
+        self._credit_ms, self._credited_ms = 0, ticks_ms()
+        self.set_torque(messages.UNKNOWN)
+        if _HAS_BLUETOOTH:
+            try:
+                self._start(device_id)
+            except OSError:
+                self.ble = None  # the wire still works
+
+    def set_torque(self, centi_nm: int) -> None:
+        """Only the newest value waits for the air."""
+        if centi_nm != self._centi_nm:
+            self._centi_nm, self._torque_due = centi_nm, True
+            struct.pack_into("<i", self._torque, 0, centi_nm)
+
+    def read(self) -> bytes:
+        return self._incoming.read(_BYTES_A_TURN) if self._incoming.any() else b""
+
+    def room(self) -> int:
+        in_session = self._central != _NOBODY and self.session == self._connections
+        return _OUTGOING_BYTES - self._outgoing.any() if in_session else 0
+
+    def write(self, data: bytearray, size: int) -> None:
+        """All or nothing."""
+        if self.room() >= size:
+            self._outgoing.write(data, size)  # type: ignore[call-arg]
+
+    def poll(self) -> bool:
+        """Returns whether more could be sent at once."""
+        if not self.ble:
+            return False
+        if self.session != self._connections:
+            self.session = self._connections
+            self._outgoing.read()
+            self._size = self._last_size = 0
+        now = ticks_ms()
+        self._credit_ms = min(self._credit_ms + ticks_diff(now, self._credited_ms), _BURST_MS)
+        self._credited_ms = now
+        if self._credit_ms < 0:
+            return False
+        try:
+            if self._central == _NOBODY and not self._advertising:
+                self._advertising = True
+                self.ble.gap_advertise(_ADVERTISING_US, self._advertisement, resp_data=self._name)
+            self._notify()
+        except (OSError, MemoryError):  # the stack is busy or out of buffers: try again later
+            self._advertising, self._credit_ms = False, -_BURST_MS
+        return self._central != _NOBODY and self._size + self._outgoing.any() > 0
+
+    def close(self) -> None:
+        if self.ble:
+            self.ble.active(False)
+
+    def _start(self, device_id: bytes) -> None:
+        name = _MANUFACTURER + "-{:06x}".format(crc32(device_id) & 0xFFFFFF).encode()  # noqa: UP032
+        uuid = bluetooth.UUID
+        self.ble = bluetooth.BLE()
+        self.ble.active(True)
+        self.ble.config(gap_name=name, mtu=_MAX_MTU)
+        facts = (
+            (build.MANUFACTURER_NAME, _MANUFACTURER),
+            (build.SERIAL_NUMBER, hexlify(device_id)),
+            (build.FIRMWARE_REVISION, hexlify(build.BUILD_ID)),
+        )
+        stream = (uuid(build.TO_DEVICE), _WRITE), (uuid(build.FROM_DEVICE), _NOTIFY)
+        services = (
+            (uuid(build.DEVICE_INFORMATION), [(uuid(number), _READ) for number, _ in facts]),
+            (uuid(build.INDUSTRIAL_MEASUREMENT), [(uuid(build.TORQUE), _READ | _NOTIFY)]),
+            (uuid(build.TELEMETRY), stream),
+        )
+        handles = self.ble.gatts_register_services(services)
+        (self._torque_handle,), (self._to_device, self._from_device) = handles[1:]
+        for handle, (_, value) in zip(handles[0], facts):
+            self.ble.gatts_write(handle, value)
+        self.ble.gatts_write(self._torque_handle, self._torque)
+        self.ble.gatts_set_buffer(self._to_device, _INCOMING_BYTES, True)
+        self._name = _field(0x09, name)
+        self._advertisement = (
+            _field(0x01, b"\x06")  # discoverable, and LE only
+            + _field(0x07, uuid_bytes(build.TELEMETRY))
+            + _field(0x02, struct.pack("<H", build.INDUSTRIAL_MEASUREMENT))
+            + _field(0x19, struct.pack("<H", _APPEARANCE_TORQUE_WRENCH))
+        )
+        self.ble.irq(self._on_event)
+
+    def _on_event(self, event: int, data: "Any") -> None:
+        if event == _CENTRAL_CONNECT:
+            self._connections += 1
+            self._incoming.read()
+            self._central, self._mtu, self._advertising = data[0], _DEFAULT_MTU, False
+        elif event == _GATTS_WRITE and data[1] == self._to_device:
+            written = self.ble.gatts_read(self._to_device)
+            if data[0] == self._central:  # the Myo could write here too
+                self._incoming.write(written)
+        elif event == _MTU_EXCHANGED and data[0] == self._central:
+            self._mtu = min(data[1], _PIECE_BYTES + _ATT_BYTES)
+        # Which of the two a stack reports for a connection that is gone is not to be relied on.
+        elif event in (_CENTRAL_DISCONNECT, _PERIPHERAL_DISCONNECT) and data[0] == self._central:
+            self._central = _NOBODY
+        if self.listener:
+            self.listener(event, data)
+
+    def _notify(self) -> None:
+        if self._torque_due:
+            self.ble.gatts_write(self._torque_handle, self._torque, True)
+            self._torque_due = False
+            self._credit_ms -= _NOTIFICATION_MS
+        if not self._size and self._outgoing.any():
+            self._size = self._outgoing.readinto(self._piece, self._mtu - _ATT_BYTES)
+        size, piece = self._size, self._piece
+        if not size or self._central == _NOBODY or self.session != self._connections:
+            return
+        # No piece is the same as the one before, so a host can drop those that it is given twice.
+        if size == self._last_size and same(piece, self._last, size):
+            size -= 1  # never to nothing: only a frame's end is that short, and comes once
+        self.ble.gatts_notify(self._central, self._from_device, self._views[size])
+        move(self._last, 0, piece, 0, size)
+        self._last_size, self._size = size, self._size - size
+        self._credit_ms -= _NOTIFICATION_MS
+        move(piece, 0, piece, size, self._size)
+
+
+def uuid_bytes(uuid: "int | str") -> bytes:
+    """As they are sent."""
+    return bytes(bluetooth.UUID(uuid))  # type: ignore[call-overload]
+
+
+def _field(kind: int, value: bytes) -> bytes:
+    return bytes([1 + len(value), kind]) + value

@@ -1,0 +1,97 @@
+"""Results, numbered and kept until they are acknowledged.
+
+Those that the store cannot take wait in RAM, and every one that is lost from there is counted.
+"""
+
+import os
+import struct
+
+import mf_messages as messages
+from mf_clock import Clock
+from mf_store import COUNTERS, RESULT, Store
+from micropython import const
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from mf_layout import Fields
+
+_WAITING_ROOM = const(8)
+_COUNTERS = "<IIII"
+
+
+class Results:
+    def __init__(self, store: Store, clock: Clock) -> None:
+        """Counts the boot."""
+        self._store, self._clock = store, clock
+        # Here and in the store, `age_ms` holds the time at which the result was made.
+        self._waiting: list[Fields] = []
+        saved = store.get(COUNTERS) or bytes(struct.calcsize(_COUNTERS))
+        boots, newest, settled, lost = struct.unpack_from(_COUNTERS, saved)
+        # Results up to the settled number were stored, acknowledged or counted as lost.
+        settled = max(settled, messages.Result.new(store.get(RESULT)).number)
+        self._boots, self._lost = boots + 1, lost + max(newest - settled, 0)
+        self._newest_at_boot = self._newest = self._settled = max(newest, settled)
+        self.boot_count = self._boots if self._save_counters() else 0
+        """A number that no earlier boot with this store had, or 0 if it could not be saved."""
+
+    def add(self, result: "Fields") -> None:
+        """Gives the result its number and its tag, and keeps it."""
+        if len(self._waiting) == _WAITING_ROOM:
+            self._store_waiting()
+        overflows = len(self._waiting) == _WAITING_ROOM
+        if overflows:
+            self._lost += 1
+            self._settle_first_waiting()
+        self._newest += 1
+        result.number, result.age_ms = self._newest, self._clock.millis() & 0xFFFFFFFF
+        result.tag[:] = os.urandom(len(result.tag))
+        self._waiting.append(result)
+        if not overflows:
+            self._store_waiting()
+        if self._waiting:
+            self._save_counters()
+
+    def find(self, after: int) -> "Fields | None":
+        """The oldest unacknowledged result whose number is above `after`."""
+        stored = self._store.find(after)
+        waiting = [result for result in self._waiting if result.number > after]
+        if not stored and not waiting:
+            return None
+        result = messages.Result.new(stored or bytes(waiting[0]))
+        if not stored:
+            result.flags |= messages.RESULT_FLAG_UNSAVED
+        age_ms = self._clock.millis() - result.age_ms & 0xFFFFFFFF
+        is_recent = result.number > self._newest_at_boot
+        result.age_ms = min(age_ms, messages.UNKNOWN) if is_recent else messages.UNKNOWN
+        return result
+
+    def acknowledge(self, number: int, tag: bytes) -> bool:
+        """Returns False if the result is held but is not the oldest."""
+        held, oldest = self.find(number - 1), self.find(0)
+        if held is None or held.number != number or bytes(held.tag) != tag:
+            return True
+        if oldest is None or oldest.number != number:
+            return False
+        if held.flags & messages.RESULT_FLAG_UNSAVED:
+            self._settle_first_waiting()
+            self._save_counters()
+        else:
+            self._store.release()
+        self._store_waiting()
+        return True
+
+    def describe(self, status: "Fields") -> None:
+        status.store, status.result_capacity = self._store.condition(), self._store.capacity()
+        status.pending_results = len(self._store.queue) + len(self._waiting)
+        status.newest_result, status.lost_results = self._newest, self._lost
+
+    def _save_counters(self) -> bool:
+        counters = struct.pack(_COUNTERS, self._boots, self._newest, self._settled, self._lost)
+        return self._store.put(COUNTERS, counters)
+
+    def _settle_first_waiting(self) -> None:
+        self._settled = self._waiting.pop(0).number
+
+    def _store_waiting(self) -> None:
+        while self._waiting and self._store.put(RESULT, bytes(self._waiting[0])):
+            self._settle_first_waiting()

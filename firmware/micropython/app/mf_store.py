@@ -1,0 +1,189 @@
+"""What outlasts a power cut: the latest record of each kind, and a queue of results.
+
+The format and the steps are those of firmware/wrench/mf_store.c. One bank is active, and records
+are added to it slot by slot. When it has no free slot, those that still matter are copied to the
+spare bank, whose header is written last and makes it the active one.
+"""
+
+import struct
+from binascii import crc32
+
+import mf_messages as messages
+from mf_hal import Hardware
+from micropython import const
+
+SETTINGS = const(0)
+KEY = const(1)
+COUNTERS = const(2)
+RESULT = const(3)  # starts with a u32 number, higher than that of any before it
+_KINDS = const(4)
+
+_MAGIC = b"MFST"  # written straight after an erase, to show that the erase was completed
+_FORMAT_VERSION = const(1)
+_HEADER_BYTES = const(16)  # magic, version, generation, CRC
+_SLOT_BYTES = const(72)  # kind, record, CRC, and a word that stays blank until it is released
+_CRC_AT = const(64)
+_RELEASED_AT = const(68)
+_BLANK = b"\xff\xff\xff\xff"
+_WRITE_ATTEMPTS = const(3)
+_ERASE_ATTEMPTS = const(3)  # in a row, and then no more until a reset
+
+
+class Store:
+    def __init__(self, hardware: Hardware) -> None:
+        self._hardware, self._banks = hardware, hardware.banks
+        self._slots = (self._banks.bank_bytes - _HEADER_BYTES) // _SLOT_BYTES
+        self._bank = self._generation = self._next = self._failed_erases = 0
+        self._mounted = self._newer = self._write_failed = self._spare_ready = False
+        self._latest: dict[int, int] = {}
+        self.queue: list[int] = []
+        """The slots of the results that have not been released, oldest first."""
+        for bank in (0, 1):
+            version, generation = self._read_header(bank)
+            if generation > self._generation:
+                self._bank, self._generation = bank, generation
+                self._newer = version > _FORMAT_VERSION
+        if not self._generation:
+            self._change_bank()
+        elif not self._newer:
+            self._mount()
+        spare = 1 - self._bank
+        self._spare_ready = self._banks.read(
+            spare, 0, _HEADER_BYTES
+        ) == _MAGIC + 3 * _BLANK and all(
+            self._is_blank(spare, index) for index in range(self._slots)
+        )
+        self.tidy()
+
+    def condition(self) -> int:
+        if self._newer:
+            return messages.STORE_STATE_NEWER
+        if not self._mounted or self._write_failed:
+            return messages.STORE_STATE_FAULT
+        has_room = len(self.queue) < self.capacity()
+        return messages.STORE_STATE_OK if has_room else messages.STORE_STATE_FULL
+
+    def capacity(self) -> int:
+        """A quarter stays free, or a nearly full store would change banks at every record."""
+        return (self._slots - _KINDS) * 3 // 4 if self._mounted else 0
+
+    def get(self, kind: int) -> bytes:
+        """The latest record of a kind, or nothing; for results, even if it was released."""
+        slot = self._read_slot(self._bank, self._latest[kind]) if kind in self._latest else b""
+        return slot[4:_CRC_AT]
+
+    def put(self, kind: int, record: bytes) -> bool:
+        """Fails for a result while the queue is full. There is always room for the other kinds."""
+        if not self._mounted or (kind == RESULT and len(self.queue) >= self.capacity()):
+            return False
+        slot = _sealed((struct.pack("<I", kind) + record + bytes(_CRC_AT))[:_CRC_AT]) + _BLANK
+        self._next, written = self._append(self._bank, self._next, slot)
+        if not written and self._next == self._slots and self._change_bank():
+            self._next, written = self._append(self._bank, self._next, slot)
+        if written:
+            self._note(self._next - 1, slot)
+        self._write_failed = not written
+        return written
+
+    def find(self, after: int) -> bytes:
+        """The oldest result in the queue whose number is above `after`, or nothing."""
+        for index in self.queue[:]:
+            slot = self._read_slot(self._bank, index)
+            if not slot:
+                self.queue.remove(index)  # it has decayed since it was written
+            elif struct.unpack_from("<I", slot, 4)[0] > after:
+                return slot[4:_CRC_AT]
+        return b""
+
+    def release(self) -> None:
+        """Takes the oldest result from the queue. If the flash fails, it is back after a reset."""
+        offset = _offset(self.queue.pop(0)) + _RELEASED_AT
+        self._write_failed |= not self._banks.write(self._bank, offset, bytes(4))
+
+    def tidy(self) -> None:
+        """Erases the spare bank if that is due, which stalls the core."""
+        if self._mounted and not self._failed_erases:
+            self._prepare_spare()
+
+    def _read_header(self, bank: int) -> "tuple[int, ...]":
+        """Its version and its generation, or zeros."""
+        header = self._banks.read(bank, 0, _HEADER_BYTES)
+        is_sound = header.startswith(_MAGIC) and header == _sealed(header[:-4])
+        return struct.unpack_from("<II", header, 4) if is_sound else (0, 0)
+
+    def _read_slot(self, bank: int, index: int) -> bytes:
+        slot = self._banks.read(bank, _offset(index), _SLOT_BYTES)
+        is_known = struct.unpack_from("<I", slot)[0] < _KINDS
+        return slot if is_known and slot.startswith(_sealed(slot[:_CRC_AT])) else b""
+
+    def _is_blank(self, bank: int, index: int) -> bool:
+        return self._banks.read(bank, _offset(index), _SLOT_BYTES) == _SLOT_BYTES // 4 * _BLANK
+
+    def _note(self, index: int, slot: bytes) -> None:
+        self._latest[slot[0]] = index
+        if slot[0] == RESULT and slot.endswith(_BLANK):
+            self.queue.append(index)
+
+    def _mount(self) -> None:
+        self._mounted, self._next = True, 0
+        self._latest, self.queue = {}, []
+        for index in range(self._slots):
+            if not self._is_blank(self._bank, index):
+                self._next = index + 1
+                slot = self._read_slot(self._bank, index)
+                if slot:
+                    self._note(index, slot)
+
+    def _append(self, bank: int, first: int, slot: bytes) -> "tuple[int, bool]":
+        """Steps over slots that do not take it. Returns the next free one, and whether one did."""
+        stop = min(first + _WRITE_ATTEMPTS, self._slots)
+        for index in range(first, stop):
+            self._banks.write(bank, _offset(index), slot[:-4] if slot.endswith(_BLANK) else slot)
+            self._hardware.feed_watchdog()
+            # What the slot then holds decides, so that no record is there twice.
+            if self._read_slot(bank, index) == slot:
+                return index + 1, True
+        return stop, False
+
+    def _prepare_spare(self) -> bool:
+        if not self._spare_ready and not self._newer and self._failed_erases < _ERASE_ATTEMPTS:
+            spare = 1 - self._bank
+            self._spare_ready = self._banks.erase(spare) and self._banks.write(spare, 0, _MAGIC)
+            self._failed_erases += not self._spare_ready
+            self._hardware.feed_watchdog()
+        return self._spare_ready
+
+    def _copy_to_spare(self) -> bool:
+        copied, queued = 0, set(self.queue)
+        for index in sorted(queued | set(self._latest.values())):
+            slot = self._read_slot(self._bank, index)
+            if slot:
+                if slot[0] == RESULT and index not in queued:
+                    slot = slot[:_RELEASED_AT] + bytes(4)
+                copied, written = self._append(1 - self._bank, copied, slot)
+                if not written:
+                    return False
+        return True
+
+    def _change_bank(self) -> bool:
+        if not self._prepare_spare():
+            return False
+        self._spare_ready, spare = False, 1 - self._bank
+        if self._copy_to_spare():
+            header = _sealed(_MAGIC + struct.pack("<II", _FORMAT_VERSION, self._generation + 1))
+            self._banks.write(spare, len(_MAGIC), header[len(_MAGIC) :])
+        generation = self._read_header(spare)[1]
+        if not generation:
+            self._failed_erases += 1
+            return False
+        self._bank, self._generation, self._failed_erases = spare, generation, 0
+        self._mount()
+        return True
+
+
+def _offset(index: int) -> int:
+    return _HEADER_BYTES + index * _SLOT_BYTES
+
+
+def _sealed(data: bytes) -> bytes:
+    return data + struct.pack("<I", crc32(data))

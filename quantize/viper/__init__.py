@@ -1,0 +1,71 @@
+"""A pipeline for MicroPython: a module that joins viper kernels up, and a file of constants."""
+
+from dataclasses import dataclass
+from itertools import groupby
+from operator import itemgetter
+from pathlib import Path
+
+import numpy as np
+
+from myoforge.firmware import FIRMWARE_DIR
+from myoforge.quantize.compiler import CompiledModel
+from myoforge.quantize.decision import Classes
+from myoforge.quantize.generate import place_stages
+from myoforge.quantize.pipeline import Pipeline
+from myoforge.quantize.viper.calls import call
+from myoforge.quantize.viper.network import lower_network
+from myoforge.quantize.viper.stages import lower_decision, lower_stage, state_bytes
+from myoforge.templating import render
+
+SOURCES_DIR = FIRMWARE_DIR / "micropython"
+CONSTANTS_FILE = "mf_model.bin"
+
+_TEMPLATES = Path(__file__).parent / "templates"
+_ALWAYS = ("mf_bytes", "mf_stages")
+
+
+@dataclass(frozen=True)
+class ViperPipeline:
+    sources: dict[str, str]
+    """`mf_model.py`, and the modules that it needs, by file name."""
+    constants: bytes
+    """The content of CONSTANTS_FILE, which goes beside them."""
+    network: CompiledModel
+    data_bytes: int
+    """The heap that the constants, the tensors and the filters' states take."""
+
+
+def generate_viper(pipeline: Pipeline) -> ViperPipeline:
+    """Refuses, by name, a stage or a layer that has no viper kernel."""
+    front_end, decision = pipeline.front_end, pipeline.decision
+    network = lower_network(pipeline.network, pipeline.hop_frames)
+    memory, stages = network.memory, place_stages(front_end)
+    program = call(
+        "mf_pipeline.Pipeline",
+        channels=front_end.channels,
+        fraction_bits=front_end.fraction_bits,
+        stages=tuple(lower_stage(placed, memory) for placed in stages),
+        network=network.call,
+        decision=lower_decision(decision, memory),
+    )
+    imports = sorted(program.imports() | {("mf_network", "load")})
+    names = {
+        module: [name for _, name in group] for module, group in groupby(imports, itemgetter(0))
+    }
+    sources = {
+        f"{module}.py": (SOURCES_DIR / "pipeline" / f"{module}.py").read_text("utf-8")
+        for module in sorted({*_ALWAYS, *names})
+    }
+    sources["mf_model.py"] = render(
+        _TEMPLATES,
+        "mf_model.py.j2",
+        imports=names,
+        pipeline=pipeline,
+        quantity=None if isinstance(decision, Classes) else decision,
+        counts_per_unit_bits=int(np.float32(front_end.counts_per_unit).view(np.uint32)),
+        memory=memory,
+        constants_file=CONSTANTS_FILE,
+        program=program,
+    )
+    data_bytes = len(memory.constants) + network.facts.ram_bytes + sum(map(state_bytes, stages))
+    return ViperPipeline(sources, bytes(memory.constants), network.facts, data_bytes)

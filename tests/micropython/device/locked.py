@@ -1,0 +1,119 @@
+"""Runs a board's firmware with the heap locked, on a clock of its own that is about to wrap.
+
+The current folder has the firmware and counts.json. Frames go to standard output.
+"""
+
+import builtins
+import gc
+import json
+import sys
+
+import micropython
+
+PERIOD = 1 << 30
+facts = {"notified": 0, "large": 0}
+
+
+class Time:
+    us, ms, locked = PERIOD - 3_000_000, PERIOD - 3000, False
+
+    def ticks_us(self):
+        return self.us
+
+    def ticks_ms(self):
+        return self.ms
+
+    def ticks_add(self, ticks, delta):
+        return (ticks + delta) % PERIOD
+
+    def ticks_diff(self, end, start):
+        return (end - start + PERIOD // 2) % PERIOD - PERIOD // 2
+
+    def sleep_ms(self, ms):
+        self.ms, self.us = self.ticks_add(self.ms, ms), self.ticks_add(self.us, 1000 * ms)
+
+
+class Bluetooth:
+    """It takes whatever it is given."""
+
+    def BLE(self):  # noqa: N802
+        return self
+
+    def UUID(self, value):  # noqa: N802
+        return bytes(16)
+
+    def irq(self, handler):
+        self.handler = handler
+
+    def gatts_register_services(self, services):
+        return (1, 2, 3), (4,), (5, 6)
+
+    def gatts_notify(self, connection, handle, data):
+        facts["notified"] += len(data)
+
+    def ignore(self, a=0, b=0, c=0, *, gap_name=0, mtu=0, resp_data=0):
+        pass
+
+    active = config = gatts_write = gatts_set_buffer = gap_advertise = ignore
+
+
+def small(value):
+    """Is given each operand and result of the firmware's arithmetic."""
+    if time.locked and type(value) is int and not -PERIOD <= value < PERIOD:
+        facts["large"] = value
+    return value
+
+
+def run(ms, each_10_ms=None):
+    for now in range(ms):
+        if each_10_ms and now % 10 == 0:
+            each_10_ms(now // 10)
+        while app.poll():
+            pass
+        time.sleep_ms(1)
+
+
+def run_locked(ms, each_10_ms=None):
+    time.locked = True
+    micropython.heap_lock()
+    run(ms, each_10_ms)
+    micropython.heap_unlock()
+    time.locked = False
+
+
+time, bluetooth, builtins.small = Time(), Bluetooth(), small
+sys.modules.update(time=time, bluetooth=bluetooth)
+machine = sys.modules["machine"] = __import__("fake_machine")
+sys.path.insert(0, "myoforge")
+
+gc.collect()
+before = gc.mem_alloc()
+app = __import__("mf_app").App(__import__("mf_port").Port())
+gc.collect()
+facts["heap_bytes"] = gc.mem_alloc() - before
+
+with open("counts.json") as file:
+    machine.counts.extend(json.load(file))
+bluetooth.handler(1, (64, 0, bytes(6)))
+run(10)
+for peer in app._peers._peers:
+    peer.subscribe(7)
+run(10)
+run_locked(int(sys.argv[1]))
+facts["signal"] = machine.levels[15]
+
+time.sleep_ms(100)
+run(100)
+facts["dropped_in_100_ms"] = app.read_status().dropped_samples
+
+# A Myo that is streaming already.
+myo, packet = app._myo, memoryview(bytes(range(16)))
+if myo.start(200_000, len(app.sensing._sample)):
+    myo._connection, myo._step, myo._emg_handles = 65, 6, [10, 11, 12, 13]
+    app.sensing._running, events = myo, [(65, 10 + turn, packet) for turn in range(4)]
+    first = app.sensing._next_index
+    run_locked(500, lambda count: bluetooth.handler(18, events[count % 4]))
+    facts["myo_samples"] = app.sensing._next_index - first
+
+with open("facts.json", "w") as file:
+    json.dump(facts, file)
