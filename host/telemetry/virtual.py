@@ -72,13 +72,15 @@ class VirtualWrench:
             self.emulator = stack.enter_context(
                 Emulator(board, executable, link_port=link_port, state=state, replay=replay)
             )
-            if air:
+            if air and self.ble_name:
                 air.attach(self.emulator.hci_port)
             self._cleanup = stack.pop_all()
 
     @property
-    def ble_name(self) -> str:
-        """What the firmware advertises."""
+    def ble_name(self) -> str | None:
+        """What the firmware advertises. MicroPython has no Bluetooth on a computer."""
+        if self.emulator.board.spec.micropython:
+            return None
         return f"myoforge-{zlib.crc32(bytes.fromhex(self.device_id)) & 0xFFFFFF:06x}"
 
     def close(self) -> None:

@@ -164,16 +164,11 @@ def _announce(
     say(f"Device {wrench.device_id} runs on an emulated {board}{', as flashed' * flashed}.")
     if settings.low_nm:
         say(f"Its limits are {limits(settings.low_nm, settings.high_nm)} N·m.")
-    by_wire = ["--port", url, *["--myo", "--air", air] * myo]
-    by_radio = [
-        "--ble",
-        wrench.ble_name,
-        "--air",
-        air,
-        *["--myo"] * myo,
-        *(["--key", key] if key else []),
-    ]
-    say("In another terminal, connect by serial link or by virtual BLE:")
-    for options in (by_wire, by_radio):
+    ways = {"serial link": ["--port", url, *["--myo", "--air", air] * myo]}
+    if wrench.ble_name:
+        signing = ["--key", key] if key else []
+        ways["virtual BLE"] = ["--ble", wrench.ble_name, "--air", air, *["--myo"] * myo, *signing]
+    say(f"In another terminal, connect by {' or by '.join(ways)}:")
+    for options in ways.values():
         say(f"  myoforge monitor {shlex.join(options)}")
     say("Ctrl-C stops it.")

@@ -93,10 +93,11 @@ def test_an_armband_gives_gestures_and_takes_no_myo_of_another_shape(monitor, ai
     firmware = build_firmware(pipeline, load_board("native"))
     replay = Replay(pipeline.front_end.to_counts(bursts()), speed=20)
     with VirtualWrench(firmware.board, firmware.image.executable, replay=replay) as virtual:
-        outcome = monitor("--port", virtual.emulator.url, "--seconds", 2)
-        assert re.search(rf"{virtual.device_id}: (rest|fist|open|pinch)", outcome.out)
+        url = virtual.emulator.url
+        gesture = re.compile(rf"{virtual.device_id}: (rest|fist|open|pinch)")
+        eventually(lambda: gesture.search(monitor("--port", url, "--seconds", 0.5).out))
         VirtualMyo(air, [[0] * 8] * 2, repeat=True)
-        outcome = monitor("--port", virtual.emulator.url, "--myo", "--air", air.address)
+        outcome = monitor("--port", url, "--myo", "--air", air.address)
     assert (outcome.code, "takes 4 at 200 Hz" in outcome.err) == (2, True)
 
 
