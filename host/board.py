@@ -103,6 +103,8 @@ class Interpreter(Schema):
     """mpy-cross's -march name."""
     heap_bytes: PositiveInt
     """What is free once the radio is on."""
+    connections: PositiveInt = 2
+    """That its Bluetooth stack holds at once. A Myo and a host need two."""
     analog_pins: tuple[int, ...] = ()
     signal_pin: int | str = "LED"
     timer: int = -1

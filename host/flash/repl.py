@@ -28,6 +28,8 @@ OLDEST_VERSION = (1, 24)
 TIMEOUT_S = 10.0
 
 _STAGING = f"{FOLDER}-new"
+_CALM_WATCHDOG = "getattr(globals().get('port'), 'hand_over', int)()"
+"""Firmware that has crashed has not handed over by itself, and would be reset in mid-copy."""
 _RETRY_S = 0.25
 _THUMB_ARCHITECTURES = range(4, 9)
 """MicroPython's numbers for armv6m to armv7emdp. Each runs the code of those before it."""
@@ -49,6 +51,7 @@ class ReplFlasher:
         modules = {name.removeprefix(f"{FOLDER}/"): content for name, content in files.items()}
         with self._repl() as repl:
             repl.exec("import machine, os, sys")
+            repl.exec(_CALM_WATCHDOG)
             self._check_interpreter(repl, modules["mf_bytes.mpy"])
             _remove_folder(repl, _STAGING)
             repl.fs_mkdir(_STAGING)

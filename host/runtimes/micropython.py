@@ -27,8 +27,8 @@ from myoforge.quantize.pipeline import HASH_BYTES, Pipeline
 from myoforge.quantize.viper import CONSTANTS_FILE, SOURCES_DIR, ViperPipeline, generate_viper
 from myoforge.templating import render
 
-HEAP_PER_CODE_BYTE = 2
-"""Loaded modules take more than their files: names, classes and the objects that they make."""
+HEAP_PER_CODE_BYTE = 1.7
+"""With 32-bit words, what modules and the objects that they make take for a byte of .mpy."""
 WORKING_HEAP_BYTES = 20_000
 """The store's pages, the queues, and room for the garbage that requests leave."""
 
@@ -100,7 +100,7 @@ def _build(pipeline: Pipeline, board: Board, sanitize: bool) -> Firmware:
     main = sources.pop(MAIN).encode()
     modules = compile_modules(sources, interpreter.arch)
     code_bytes = sum(map(len, modules.values()))
-    heap_bytes = model.data_bytes + HEAP_PER_CODE_BYTE * code_bytes + WORKING_HEAP_BYTES
+    heap_bytes = model.data_bytes + round(HEAP_PER_CODE_BYTE * code_bytes) + WORKING_HEAP_BYTES
     if heap_bytes > interpreter.heap_bytes:
         raise FitError(
             f"the image does not fit {board.name}: it needs {heap_bytes:,} bytes of heap, "

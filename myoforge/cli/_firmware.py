@@ -21,7 +21,7 @@ def build_run(run: Path, board_name: str) -> "Firmware":
     if inputs is not None and channels > inputs:
         warn(
             f"the run has {channels} channels and {board.name} has {inputs} analog inputs, so it "
-            "will take samples from the link alone"
+            f"will take samples from the link {'or a Myo' if board.spec.micropython else 'alone'}"
         )
     return build_firmware(pipeline, board)
 

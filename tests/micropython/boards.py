@@ -15,8 +15,12 @@ CHIPS = ("pico-w", "esp32-s3")
 
 def desk_board():
     """The ESP32-S3's firmware, compiled for this computer."""
-    board = load_board("esp32-s3")
-    interpreter = board.spec.micropython.model_copy(update={"arch": "x64", "heap_bytes": 10**6})
+    return changed("esp32-s3", arch="x64", heap_bytes=10**6)
+
+
+def changed(name, **settings):
+    board = load_board(name)
+    interpreter = board.spec.micropython.model_copy(update=settings)
     return replace(board, spec=board.spec.model_copy(update={"micropython": interpreter}))
 
 

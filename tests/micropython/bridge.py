@@ -53,13 +53,18 @@ class _Radio:
         if self.controller:
             self.controller.fall_silent()
             self.air.link.remove_controller(self.controller)
-        self.controller = Controller(self.air.link) if on else None
+        self.controller = None
+        if on:
+            await self.power_on()
 
     async def config(self, gap_name, mtu):
+        self.device.gatt_server.max_mtu = mtu
+
+    async def power_on(self):
+        self.controller = Controller(self.air.link)
         self.controller.le_features &= ~hci.LeFeatureMask.LE_EXTENDED_ADVERTISING
         address, sink = hci.Address.generate_static_address(), AsyncPipeSink(self.controller)
-        self.device = Device.with_hci(gap_name.decode(), address, self.controller, sink)
-        self.device.gatt_server.max_mtu = mtu
+        self.device = Device.with_hci("MicroPython", address, self.controller, sink)
         self.device.on("connection", self.on_connection)
         self.device.on("advertisement", self.on_advertisement)
         await self.device.power_on()
@@ -104,6 +109,9 @@ class _Radio:
             await self.device.notify_subscriber(connection, characteristic, data, force=True)
 
     async def gap_advertise(self, interval_us, data, resp_data):
+        if interval_us is None:
+            await self.device.stop_advertising()
+            return
         await self.device.start_advertising(
             advertising_data=data,
             scan_response_data=resp_data,
@@ -111,9 +119,9 @@ class _Radio:
             advertising_interval_max=interval_us / 1000,
         )
 
-    async def gap_scan(self, duration_ms, interval_us, window_us):
+    async def gap_scan(self, duration_ms, interval_us, window_us, active):
         async def scan():
-            await self.device.start_scanning(active=False)
+            await self.device.start_scanning(active=active)
             await asyncio.sleep(duration_ms / 1000)
             await self.device.stop_scanning()
             self.tell(SCAN_DONE)

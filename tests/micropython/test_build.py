@@ -14,6 +14,7 @@ import pytest
 from myoforge.cli._firmware import build_run
 from myoforge.files import write_files
 from myoforge.host.board import load_board
+from myoforge.host.hil.verify import verify
 from myoforge.host.runtimes import micropython as runtime
 from myoforge.host.runtimes.micropython import firmware_sources
 from myoforge.quantize.decision import Classes
@@ -74,7 +75,7 @@ def test_hil_and_flash_on_the_unix_port_with_names_that_look_like_code(cli, star
     assert tuple(start(firmware).wrench.model.class_names) == names
 
 
-def test_hil_names_the_layer_of_a_spoilt_weight(cli, tmp_path, monkeypatch):
+def test_hil_names_the_layer_of_a_spoilt_weight(tmp_path, monkeypatch):
     def spoilt(pipeline):
         model = generate_viper(pipeline)
         source = model.sources["mf_model.py"]
@@ -83,9 +84,8 @@ def test_hil_names_the_layer_of_a_spoilt_weight(cli, tmp_path, monkeypatch):
         return replace(model, constants=model.constants[:at] + bytes(8) + model.constants[at + 8 :])
 
     monkeypatch.setattr(runtime, "generate_viper", spoilt)
-    outcome = cli("hil", tiny_run(tmp_path / "run").path, "--board", "micropython-unix")
-    assert outcome.code == 1
-    assert "difference is in layer 1 (conv 2x1, 6)" in " ".join(outcome.out.split())
+    result = verify(tiny_run(tmp_path / "run"), load_board("micropython-unix"))
+    assert "difference is in layer 1 (conv 2x1, 6)" in result.check("integer reference").detail
 
 
 @pytest.mark.parametrize("chip", CHIPS)

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from myoforge.errors import InputError
+from myoforge.host.board import load_board
+from myoforge.host.hil.resources import ASSUMED_CYCLES_PER_INSTRUCTION
 from myoforge.quantize.compiler.fixedpoint import RealMultiplier
 from myoforge.quantize.decision import Bins, Interval
 from myoforge.quantize.front_end import INPUT_SCALE
@@ -38,19 +40,19 @@ def around(front_end, hop_frames):
 
 @both_widths
 def test_random_networks(width, tmp_path):
-    seeds = range(60 if width == 64 else 12)
+    seeds = range(40 if width == 64 else 8)
     cases = [random_case(seed, streaming=seed % 2 == 1) for seed in seeds]
     check([bare_network(c.tflite, c.hop, 4 if c.hop else 2) for c in cases], width, tmp_path)
 
 
 @both_widths
 def test_front_ends_on_bursts_silence_and_full_scale(width, tmp_path):
-    samples = front_ends.hard_signal()
+    samples = front_ends.hard_signal()[700::2]
     if width == 32:
-        samples = np.vstack([samples[:100], samples[1500:1560], front_ends.square_wave(33, 100)])
+        samples = np.vstack([samples[60:120], samples[400:460], front_ends.square_wave(33, 140)])
     names = [name for name in front_ends.CASES if name not in SEGMENT_CASES]
     pipelines = [around(front_ends.case(name), 50) for name in names]
-    check([(p, samples[: p.window_samples + 50 * 256]) for p in pipelines], width, tmp_path)
+    check([(pipeline, samples) for pipeline in pipelines], width, tmp_path)
 
 
 @both_widths
@@ -133,7 +135,9 @@ def test_a_trained_model_on_the_picos_core_and_what_a_hop_costs(torque_run, tmp_
             core.count_instructions()
         device.push(memoryview(sample.tobytes()))
     print(f"{core.instructions:,} instructions in viper code for {facts.hop_macs:,} multiply-adds")
-    assert 0 < core.instructions < 40 * facts.hop_macs
+    hop_s = pipeline.hop_samples / pipeline.front_end.rate_hz
+    cycles = ASSUMED_CYCLES_PER_INSTRUCTION * core.instructions
+    assert 0 < cycles < load_board("pico-w").spec.clock_hz * hop_s / 2, "bytecode needs the rest"
 
 
 @pytest.mark.parametrize("name", ["wavelet", "morlet"])

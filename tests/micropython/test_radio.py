@@ -19,6 +19,7 @@ from tests.ble.test_wrench import (  # noqa: F401 - the C stack's tests
     test_silence_in_mid_frame_is_a_time_out,
 )
 from tests.micropython import bridge
+from tests.micropython.boards import changed
 from tests.micropython.conftest import unix_firmware
 from tests.pipelines import bursts, tiny_pipeline
 from tests.wrench.bench import KEY, LIMITS, collect, hold, until
@@ -100,6 +101,19 @@ def test_it_takes_the_nearest_myo_keeps_to_it_and_lets_it_sleep(start, air, radi
     until(lambda: near.commands[-1] == MAY_SLEEP)
     wrench.configure(source=Source.MYO)
     until(lambda: wrench.status().signal == Signal.FLAT)  # the other one, now the nearest
+
+
+def test_a_stack_with_one_connection_keeps_it_for_the_myo(start, air, radio):
+    myo = VirtualMyo(air, np.zeros((2, 8)), repeat=True)
+    firmware = build_firmware(tiny_pipeline(channels=8), changed("micropython-unix", connections=1))
+    board = start(firmware, radio="bridge")
+    bridge.attach(air, board.emulator.hci_port)
+    until(lambda: radio.scan(0.3, uuids.TELEMETRY))
+    board.wrench.configure(source=Source.MYO)
+    until(lambda: myo.commands)
+    assert not radio.scan(0.5, uuids.TELEMETRY)
+    board.wrench.configure(source=Source.LINK)
+    until(lambda: radio.scan(0.3, uuids.TELEMETRY))
 
 
 def test_a_run_that_no_myo_fits_leaves_the_myo_alone(board, air, connect):

@@ -1,5 +1,7 @@
 """The C firmware's own tests of the wrench and the link, on the MicroPython firmware."""
 
+import os
+
 import pytest
 
 from myoforge.host.board_memory import Tear
@@ -19,6 +21,7 @@ from tests.wrench import (
 from tests.wrench.bench import LIMITS, Bench, firmware, pulls, until
 from tests.wrench.test_key import stranger  # noqa: F401 - a fixture
 
+CUT_STRIDE = int(os.environ.get("MYOFORGE_CUT_STRIDE", "3"))
 NOT_HERE = {
     "test_hmac_agrees_with_python_at_every_length",  # of a C function
     "test_the_largest_bank_fills_and_turns_over",  # these boards' banks are 4 KB
@@ -48,12 +51,11 @@ def _shorter_fuzzing(monkeypatch):
     monkeypatch.setattr(test_fuzz, "BATCHES", test_fuzz.BATCHES // 5)
 
 
-@pytest.mark.parametrize("tear", [Tear.SOME_BITS, Tear.ALL], ids=lambda tear: tear.name.lower())
-def test_a_cut_at_operations_all_through_a_shift(start, tear):
-    """Every third, for a boot is dear here. The two kinds of cut take different ones."""
-    bench, operation = start(bank_bytes=test_power_cuts.BANK_BYTES), tear % 3 + 1
-    while test_power_cuts.work_until_cut(bench, operation, tear):
-        operation += 3
+def test_cuts_all_through_a_shift(start):
+    """A boot is dear here, so by default only some operations are cut, each in another way."""
+    bench, operation = start(bank_bytes=test_power_cuts.BANK_BYTES), 1
+    while test_power_cuts.work_until_cut(bench, operation, Tear(operation % len(Tear))):
+        operation += CUT_STRIDE
     assert operation > 50
 
 

@@ -52,7 +52,7 @@ class Myo(QueuedSource):
     bits = 8
 
     def __init__(self, radio: Radio, settings: Settings) -> None:
-        self._ble, self._settings = radio.ble, settings
+        self._radio, self._ble, self._settings = radio, radio.ble, settings
         self._wanted = self._done = False
         self._connection = self._turn = self._command = _NOBODY
         self._step, self._since_ms = _IDLE, ticks_ms()
@@ -69,12 +69,12 @@ class Myo(QueuedSource):
         if fits and self._ble:
             self._open_queue(_CHANNELS, _QUEUE_SAMPLES)
             self._service = uuid_bytes(build.MYO_CONTROL)
-            self._wanted = True
+            self._wanted, self._radio.is_reserved = True, build.CONNECTIONS < 2
         return self._wanted
 
     def stop(self) -> None:
         """Lets the armband sleep again, or it would drain its battery."""
-        self._wanted, self._nearest = False, b""
+        self._wanted, self._radio.is_reserved, self._nearest = False, False, b""
         if self._step == _STREAMING:
             self._writes = [(self._command, _NO_EMG), (self._command, _MAY_SLEEP)]
             self._step, self._done = _LEAVING, True
@@ -98,7 +98,7 @@ class Myo(QueuedSource):
     def _scan(self) -> None:
         self._nearest = b""
         self._enter(_SCANNING)
-        self._ble.gap_scan(_SCAN_MS, 60_000, 30_000)
+        self._ble.gap_scan(_SCAN_MS, 60_000, 30_000, True)
 
     def _advance(self) -> None:
         step, ble = self._step, self._ble

@@ -28,7 +28,7 @@ class Peer(Link):
     def __init__(self, line: Line, trusted: bool) -> None:
         super().__init__(line)
         self.trusted, self.session = trusted, Session()
-        self.subscribe(0)
+        self.topics, self._subscribed_ms = 0, ticks_ms()
         self._told = messages.Status.new()
 
     def poll(self, answer: "Callable[[Peer, Request], None]") -> bool:

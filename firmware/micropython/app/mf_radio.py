@@ -53,6 +53,8 @@ class Radio(Line):
         self.ble: Any = None
         self.listener: Callable[[int, Any], None] | None = None
         """Hears every event too."""
+        self.is_reserved = False
+        """Whether its only connection is needed for a Myo, so that it must not advertise."""
         self.session = 0
         """Changes with each central, in `poll`: whatever the last one was granted must end."""
         self._central, self._connections, self._mtu = _NOBODY, 0, _DEFAULT_MTU
@@ -102,12 +104,10 @@ class Radio(Line):
         if self._credit_ms < 0:
             return False
         try:
-            if self._central == _NOBODY and not self._advertising:
-                self._advertising = True
-                self.ble.gap_advertise(_ADVERTISING_US, self._advertisement, resp_data=self._name)
+            self._advertise(self._central == _NOBODY and not self.is_reserved)
             self._notify()
         except (OSError, MemoryError):  # the stack is busy or out of buffers: try again later
-            self._advertising, self._credit_ms = False, -_BURST_MS
+            self._credit_ms = -_BURST_MS
         return self._central != _NOBODY and self._size + self._outgoing.any() > 0
 
     def close(self) -> None:
@@ -119,7 +119,6 @@ class Radio(Line):
         uuid = bluetooth.UUID
         self.ble = bluetooth.BLE()
         self.ble.active(True)
-        self.ble.config(gap_name=name, mtu=_MAX_MTU)
         facts = (
             (build.MANUFACTURER_NAME, _MANUFACTURER),
             (build.SERIAL_NUMBER, hexlify(device_id)),
@@ -132,6 +131,7 @@ class Radio(Line):
             (uuid(build.TELEMETRY), stream),
         )
         handles = self.ble.gatts_register_services(services)
+        self.ble.config(gap_name=name, mtu=_MAX_MTU)
         (self._torque_handle,), (self._to_device, self._from_device) = handles[1:]
         for handle, (_, value) in zip(handles[0], facts):
             self.ble.gatts_write(handle, value)
@@ -162,6 +162,12 @@ class Radio(Line):
             self._central = _NOBODY
         if self.listener:
             self.listener(event, data)
+
+    def _advertise(self, wanted: bool) -> None:
+        if wanted != self._advertising:
+            interval_us, connections = _ADVERTISING_US if wanted else None, self._connections
+            self.ble.gap_advertise(interval_us, self._advertisement, resp_data=self._name)
+            self._advertising = wanted and connections == self._connections  # a connection ends it
 
     def _notify(self) -> None:
         if self._torque_due:

@@ -87,7 +87,7 @@ class Sensing:
             self._renumber(message.stream, message.first_index)
         self._electrodes.set_rails(message.rail_low, message.rail_high)
         # Samples that were taken already come again when the reply to them was lost.
-        gap, repeats = message.first_index - self._next_index & _LAST_INDEX, 0
+        gap, repeats = _wrapped(message.first_index - self._next_index), 0
         if gap >> 31:
             gap, repeats = 0, min(_LAST_INDEX + 1 - gap, len(counts))
         for at in range(repeats * SAMPLE_BYTES, len(counts), SAMPLE_BYTES):
@@ -118,7 +118,7 @@ class Sensing:
         self._interrupt(why)
         source = self._sources.get(self._settings.source)
         gain = adc_gain(self._settings) if source else GAIN_ONE
-        self._gain_whole, self._gain_fraction = int(gain >> 16), int(gain & 0xFFFF)
+        self._gain_whole, self._gain_fraction = gain >> 16, gain & 0xFFFF
         # With a gain above 1, the pipeline's 16 bits can run out before the sensor's range does.
         size = min(1 << self.bits() - 1, 0x7FFFFFFF // gain if gain > GAIN_ONE else 0x8000)
         self._electrodes.set_rails(-size, size - 1)
@@ -144,10 +144,10 @@ class Sensing:
         """Returns the index of a sample that follows `gap` dropped ones."""
         index = self._next_index
         if gap:
-            index = index + gap & _LAST_INDEX
-            self._status.dropped_samples = self._status.dropped_samples + gap & _LAST_INDEX
+            index = _wrapped(index + gap)
+            self._status.dropped_samples = _wrapped(self._status.dropped_samples + gap)
             self._renumber(self._stream, index)
-        self._next_index = index + 1 if index < _LAST_INDEX else 0
+        self._next_index = _wrapped(index + 1)
         self._now += gap + 1
         return index
 
@@ -192,6 +192,11 @@ class Sensing:
         self._hardware.signal(self.tightening.target_reached)
         if ended:
             self._results.add(messages.Result.new(bytes(self.tightening.result)))
+
+
+def _wrapped(count: int) -> int:
+    """As a u32. On a board, the mask would make a long integer even of a small count."""
+    return count if 0 <= count <= _LAST_INDEX else count & _LAST_INDEX
 
 
 @micropython.viper

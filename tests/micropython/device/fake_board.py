@@ -29,8 +29,7 @@ def read_until(end):
     return data
 
 
-def serve():
-    names = {}
+def serve(names):
     while True:
         if not read_until(b"\x01").endswith(b"\x05A\x01"):
             write(b"raw REPL; CTRL-B to exit\r\n>")
@@ -46,7 +45,8 @@ while True:
     for name in [name for name in sys.modules if name.startswith("mf_")]:
         del sys.modules[name]
     try:
-        write(run("exec(open('main.py').read())", {}))
-        serve()
+        names = {}
+        write(run("exec(open('main.py').read(), globals())", names))
+        serve(names)
     except fake_machine.Reset:
         pass

@@ -4,7 +4,6 @@ The current folder has the firmware and counts.json. Frames go to standard outpu
 """
 
 import builtins
-import gc
 import json
 import sys
 
@@ -86,11 +85,7 @@ sys.modules.update(time=time, bluetooth=bluetooth)
 machine = sys.modules["machine"] = __import__("fake_machine")
 sys.path.insert(0, "myoforge")
 
-gc.collect()
-before = gc.mem_alloc()
 app = __import__("mf_app").App(__import__("mf_port").Port())
-gc.collect()
-facts["heap_bytes"] = gc.mem_alloc() - before
 
 with open("counts.json") as file:
     machine.counts.extend(json.load(file))
@@ -103,7 +98,7 @@ run_locked(int(sys.argv[1]))
 facts["signal"] = machine.levels[15]
 
 time.sleep_ms(100)
-run(100)
+run_locked(100)
 facts["dropped_in_100_ms"] = app.read_status().dropped_samples
 
 # A Myo that is streaming already.
