@@ -6,6 +6,7 @@ import time
 from collections.abc import Mapping
 from contextlib import closing
 from dataclasses import dataclass
+from itertools import chain
 
 from elftools.elf.constants import SH_FLAGS
 from elftools.elf.elffile import ELFFile
@@ -76,7 +77,7 @@ def _emulated_twin(board: Board) -> Board:
     """The board itself if QEMU runs it, or else one with the same processor."""
     if board.spec.runtime != "cortex-m":
         raise InputError(f"{board.name} is not a Cortex-M board that runs C: try qemu-m4")
-    for twin in (board, *map(load_board, board_names())):
+    for twin in chain([board], map(load_board, board_names())):
         if twin.spec.emulator and twin.spec.cpu == board.spec.cpu:
             return twin
     raise InputError(f"no emulated board has a {board.spec.cpu}, to count instructions on")

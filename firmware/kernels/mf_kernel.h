@@ -8,14 +8,22 @@
 #ifdef __GNUC__
 #define MF_UNUSED __attribute__((unused))
 #define MF_ALIGNED __attribute__((aligned(4)))
-#define MF_FUNCTION static __attribute__((noinline, unused))
 #define MF_BYTES __builtin_memcpy
 #else
 #include <string.h>
 #define MF_UNUSED
 #define MF_ALIGNED
-#define MF_FUNCTION static
 #define MF_BYTES memcpy
+#endif
+
+/* Callers must learn nothing from a body. GCC 12 can rewrite a loop's stores so that they seem to
+ * go through a null pointer, take the function for one without effect, and drop calls to it. */
+#if defined(__GNUC__) && __GNUC__ >= 8
+#define MF_FUNCTION static __attribute__((noipa, unused))
+#elif defined(__GNUC__)
+#define MF_FUNCTION static __attribute__((noinline, unused))
+#else
+#define MF_FUNCTION static
 #endif
 
 /* Most arguments of these functions are constants, which inlining and unrolling fold away. Under a
@@ -48,7 +56,20 @@
 #define MF_HELIUM 0
 #endif
 
-/* Four bytes at any address. */
+/* Four bytes at any address. Where the core cannot reach them at once, memcpy would be a call. */
+#ifdef __GNUC__
+typedef struct __attribute__((packed, may_alias)) {
+    uint32_t value;
+} mf_loose_word;
+
+MF_INLINE uint32_t mf_load(const void *from) {
+    return ((const mf_loose_word *)from)->value;
+}
+
+MF_INLINE void mf_store(void *to, uint32_t word) {
+    ((mf_loose_word *)to)->value = word;
+}
+#else
 MF_INLINE uint32_t mf_load(const void *from) {
     uint32_t word;
     MF_BYTES(&word, from, sizeof word);
@@ -58,6 +79,7 @@ MF_INLINE uint32_t mf_load(const void *from) {
 MF_INLINE void mf_store(void *to, uint32_t word) {
     MF_BYTES(to, &word, sizeof word);
 }
+#endif
 
 MF_INLINE void mf_copy_16(int8_t *to, const int8_t *from) {
 #if MF_HELIUM
@@ -131,8 +153,9 @@ MF_INLINE void mf_fill_short(int8_t *to, int8_t value, int size) {
     for (int i = 0; i < (size & ~3); i += 4) {
         mf_store(to + i, (uint8_t)value * 0x01010101u);
     }
-    if (size & 3) {
-        to[size & ~3] = to[size - 1 - (size & 3) / 2] = to[size - 1] = value;
+    MF_UNROLL(3)
+    for (int i = size & ~3; i < size; i++) {
+        to[i] = value;
     }
 }
 

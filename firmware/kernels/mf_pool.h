@@ -1,4 +1,4 @@
-/* Sums and maxima over a window, four channels at a time. */
+/* Sums and maxima over a window, several channels at a time. */
 #ifndef MF_POOL_H
 #define MF_POOL_H
 
@@ -48,6 +48,35 @@ MF_INLINE int32_t mf_average(int32_t sum, int32_t count) {
     return (int32_t)(raised / (uint32_t)count) - 128;
 }
 
+/* Eight averages, of up to 256 taps of which `count` lie inside the image. */
+MF_INLINE void mf_average_8(int8_t *out, const int8_t *in, mf_window window, int32_t count) {
+    int16_t sums[8] = {0};
+#if MF_HELIUM
+    int16x8_t sum = vdupq_n_s16(0);
+    MF_EACH_TAP(tap, window) {
+        sum = vaddq_s16(sum, vldrbq_s16(in + tap));
+    }
+    if (__builtin_constant_p(count) && count >= 2 && count <= 128) {
+        /* For such a count, a reciprocal of 16 bits divides every sum exactly. */
+        const int bits = 31 - __builtin_clz((uint32_t)count - 1);
+        const uint16_t reciprocal = (uint16_t)(((65536 << bits) + count - 1) / count);
+        sum = count % 2 ? sum : vaddq_s16(sum, vshrq_n_s16(sum, 15));
+        sum = vaddq_n_s16(sum, (int16_t)(128 * count + count / 2));
+        const uint16x8_t scaled = vmulhq_u16(vreinterpretq_u16_s16(sum), vdupq_n_u16(reciprocal));
+        vstrbq_s16(out, vsubq_n_s16(vreinterpretq_s16_u16(vshlq_r_u16(scaled, -bits)), 128));
+        return;
+    }
+    vstrhq_s16(sums, sum);
+#else
+    for (int i = 0; i < 8; i++) {
+        sums[i] = (int16_t)mf_sum_1(in + i, window);
+    }
+#endif
+    for (int i = 0; i < 8; i++) {
+        out[i] = (int8_t)mf_average(sums[i], count);
+    }
+}
+
 /* How many of `kernel` taps from `start` lie from `first` up to `stop`. */
 MF_INLINE int32_t mf_taps_inside(int32_t start, int32_t kernel, int32_t first, int32_t stop) {
     return mf_min(start + kernel, stop) - mf_max(start, first);
@@ -73,6 +102,20 @@ MF_INLINE void mf_largest_4(int8_t *out, const int8_t *in, mf_window window, int
 #else
     for (int i = 0; i < 4; i++) {
         mf_largest_1(out + i, in + i, window, low);
+    }
+#endif
+}
+
+MF_INLINE void mf_largest_16(int8_t *out, const int8_t *in, mf_window window, int32_t low) {
+#if MF_HELIUM
+    int8x16_t best = vdupq_n_s8((int8_t)low);
+    MF_EACH_TAP(tap, window) {
+        best = vmaxq_s8(best, vldrbq_s8(in + tap));
+    }
+    vstrbq_s8(out, best);
+#else
+    for (int i = 0; i < 16; i += 4) {
+        mf_largest_4(out + i, in + i, window, low);
     }
 #endif
 }

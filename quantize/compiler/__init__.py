@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from myoforge.errors import InputError
 from myoforge.quantize.compiler.emit import Emitted, emit
 from myoforge.quantize.compiler.graph import Graph, Layer
+from myoforge.quantize.compiler.narrowing import narrow
 from myoforge.quantize.compiler.operation import Runtime
 from myoforge.quantize.compiler.passes import simplify, with_output_copy
 from myoforge.quantize.compiler.reader import read_graph
@@ -79,7 +80,7 @@ def compile_model(
             f"{name!r} cannot name a model: use up to 48 letters, digits and underscores, "
             "starting with a letter"
         )
-    graph = simplify(read_graph(tflite, match))
+    graph = narrow(simplify(read_graph(tflite, match)))
     stream = None
     if hop is not None:
         graph, stream = _streamed(graph, hop)

@@ -1,6 +1,6 @@
 """A program as C calls, with those that repeat at even steps rolled into loops."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from myoforge.quantize.compiler.graph import Buffer, Layer
@@ -46,6 +46,7 @@ class Symbols:
     """Of those outside the arena."""
     trace: str
     traced: Mapping[Buffer, int]
+    narrowed: Collection[Buffer]
 
 
 def list_calls(program: Program, symbols: Symbols) -> Iterator[Call]:
@@ -72,6 +73,8 @@ def list_calls(program: Program, symbols: Symbols) -> Iterator[Call]:
         )
         if layer.output in symbols.traced:
             offset = step.rows.start * layer.row_bytes
+            if layer.output in symbols.narrowed:
+                offset = size = 0
             yield Call.of(symbols.trace, symbols.traced[layer.output], offset, write, size)
 
 

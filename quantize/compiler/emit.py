@@ -56,7 +56,8 @@ def emit(
     owners = {graph.input.buffer: "input"} | {k.output: v for k, v in functions.items()}
     history_names = {buffer: f"{owners[buffer]}_history" for buffer in histories}
 
-    symbols = Symbols(functions, buffers, f"{name}_trace", graph.indices if trace else {})
+    traced = graph.indices if trace else {}
+    symbols = Symbols(functions, buffers, f"{name}_trace", traced, graph.narrowed)
     pushing = replace(symbols, buffers=buffers | history_names)
     arenas = {part: program.arena.size for part, program in programs.items()}
     arenas["push"] = max(arenas.get("head", 0), arenas.get("tail", 0))

@@ -99,7 +99,7 @@ def exp_of_negative(values: Integers, whole_bits: int) -> Integers:
 def logistic(values: Integers) -> Integers:
     """From Q4.27 to Q31."""
     upper = np.minimum(_two_over_one_plus(exp_of_negative(-np.abs(values), 4)) << 1, INT32_MAX)
-    return np.select([values > 0, values < 0], [upper, INT32_MAX - upper], 1 << 30)
+    return np.where(values == 0, 1 << 30, np.where(values > 0, upper, INT32_MAX - upper))
 
 
 def tanh(values: Integers) -> Integers:
@@ -111,10 +111,10 @@ def tanh(values: Integers) -> Integers:
 def _two_over_one_plus(values: Integers) -> Integers:
     """From Q31 to Q2.29, by three Newton steps."""
     half = (values + 2**31) >> 1
-    estimate: Integers = _q31(48 / 17 / 4) + high_product(half, _q31(-32 / 17 / 4))
+    estimate = _q31(48 / 17 / 4) + high_product(half, _q31(-32 / 17 / 4))
     for _ in range(3):
         estimate = estimate + 4 * high_product(estimate, (1 << 29) - high_product(half, estimate))
-    return estimate
+    return np.asarray(estimate)
 
 
 def _q31(real: float) -> int:

@@ -124,6 +124,8 @@ class Graph:
     layers: tuple[Layer, ...]
     indices: dict[Buffer, int]
     """The file's tensor that a buffer equals. Those of the compiler's own making have none."""
+    narrowed: frozenset[Buffer] = frozenset()
+    """Buffers that hold only some channels of their tensor."""
 
 
 def contiguous_strides(shape: Shape) -> Shape:

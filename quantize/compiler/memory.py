@@ -4,7 +4,6 @@ import random
 from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
-from itertools import combinations
 
 import numpy as np
 
@@ -49,9 +48,13 @@ def allocate(steps: Sequence[Step], placed: Collection[Buffer], shuffles: int = 
     """
     lives = _lives(steps, placed)
     barred: _Barred = {life: {} for life in lives}
-    for a, b in combinations(lives, 2):
-        if distances := _clashes(a, b):
-            barred[a][b], barred[b][a] = distances, [(-high, -low) for low, high in distances]
+    alive: list[_Life] = []
+    for a in sorted(lives, key=lambda life: life.born):
+        alive = [b for b in alive if b.ends > a.born]
+        for b in alive:
+            barred[a][b] = _clashes(a, b)
+            barred[b][a] = [(-high, -low) for low, high in barred[a][b]]
+        alive.append(a)
     large = max((life.size for life in lives), default=0) / 3
     # In reverse, a chain of layers that overwrite their inputs forms a tight staircase.
     keys: list[Callable[[_Life], tuple[int, int]]] = [
@@ -103,8 +106,6 @@ def _lives(steps: Sequence[Step], placed: Collection[Buffer]) -> list[_Life]:
 def _clashes(a: _Life, b: _Life) -> list[tuple[int, int]]:
     """Open ranges of a's offset less b's at which the two would overlap at some step."""
     start, stop = max(a.born, b.born), min(a.ends, b.ends)
-    if start >= stop:
-        return []
     mine, theirs = slice(start - a.born, stop - a.born), slice(start - b.born, stop - b.born)
     both = (a.high[mine] > 0) & (b.high[theirs] > 0)
     lows, highs = (b.low[theirs] - a.high[mine])[both], (b.high[theirs] - a.low[mine])[both]

@@ -19,7 +19,8 @@ from myoforge.quantize.compiler.streaming import Rows, count_macs
 from myoforge.quantize.compiler.targets import Target
 
 OPTIONS_TRIED = 6
-RELOCATIONS_TRIED = 16
+RELOCATION_BUDGET = 4000
+"""Steps that may be packed again, for each option, to find the moves that it can do without."""
 NEGLIGIBLE_GAIN = 0.01
 SHUFFLE_BUDGET = 40_000
 STACK_ESTIMATE_BYTES = 200
@@ -78,7 +79,8 @@ def schedule(
         if estimate(option) > best.cost - NEGLIGIBLE_GAIN:
             break
         moving = packed(option, _relocatable(option, placed))
-        for buffer in list(moving.relocated)[:RELOCATIONS_TRIED]:
+        tries = RELOCATION_BUDGET // (1 + len(moving.program.steps))
+        for buffer in list(moving.relocated)[:tries]:
             fewer = {other: n for other, n in moving.relocated.items() if other is not buffer}
             moving = min(packed(option, fewer), moving, key=attrgetter("cost"))
         best = min(best, packed(option, {}), moving, key=attrgetter("cost"))

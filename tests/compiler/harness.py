@@ -68,7 +68,7 @@ def find_failures(cases, board, *, cpu=None, flags=(), edit=None):
             cpu=cpu or spec.cpu,
             name=name,
             hop=item.hop,
-            trace=True,
+            trace=item.by_layer and item.oracle == "litert",
             match=item.oracle,
         )
         sources |= compiled.files

@@ -18,6 +18,7 @@ def separable():
     for stride in (1, 2):
         x = net.depthwise(x, (3, 3), stride=(stride, stride), padding="same", activation="relu")
         x = net.conv(x, 32, (1, 1), activation="relu")
+    x = net.binary("MUL", net.depthwise(x, (1, 3), 2), net.random((64,)))
     return net.finish(net.dense(net.flatten(net.pool(x, "average", x.shape[1:3])), 12))
 
 

@@ -127,7 +127,24 @@ def other_forms():
         x = net.conv(x, 6, (3, 2), (2, 1), padding="same", groups=2)
         return net.pool(x, "max", (2, 2), (1, 1))
 
+    def pruned(net, x):
+        def sparse(shape, used):
+            return net.rng.integers(-127, 128, shape) * np.isin(np.arange(shape[-1]), used)
+
+        x = net.pool(net.conv(x, 30, (2, 2)), "average", (2, 1))
+        x = net.depthwise(x, (3, 3), padding="same")
+        x = net.conv(x, 20, (2, 1), padding="same", weights=sparse((20, 2, 1, 30), [1, 7, 29]))
+        return net.dense(x, 3, weights=sparse((3, 20), range(0, 20, 2)))
+
+    item = case("unused channels", (1, 9, 4, 2), pruned)
+    assert compile_model(item.tflite, cpu="generic").macs == 12 * (8 * (16 + 9) + 16 * (16 + 3))
+    yield item
     yield case("split, pack and a constant", (1, 4, 6), split)
+
+    def thin(net, x):
+        return net.conv(net.conv(x, 1, (3, 1), padding="same"), 8, (1, 3), padding="same")
+
+    yield case("a pad whose call GCC 12 would drop", (1, 14, 2, 8), thin)
     yield case("a batch of three, in groups", (3, 7, 4, 4), batch)
     yield case("only a reshape", (1, 6, 2), lambda net, x: net.flatten(x), hop=2)
 

@@ -36,7 +36,7 @@ def test_every_layer_equals_the_reference(board, number):
             "-Os -fno-omit-frame-pointer -mno-unaligned-access -ffreestanding",
         ),
         ("qemu-m55", "cortex-m55", "-O0"),
-        ("qemu-m55", "cortex-m55", "-mfloat-abi=soft"),
+        ("qemu-m4", "cortex-m55", ""),
         ("native", "cortex-m4", ""),
     ],
 )

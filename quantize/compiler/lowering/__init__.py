@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from myoforge.quantize.compiler.graph import Layer
-from myoforge.quantize.compiler.lowering.addition import lower_add
+from myoforge.quantize.compiler.lowering.arithmetic import lower_add, lower_multiply
 from myoforge.quantize.compiler.lowering.convolution import lower_convolution
 from myoforge.quantize.compiler.lowering.depthwise import lower_depthwise
 from myoforge.quantize.compiler.lowering.kernel import Kernel
@@ -17,6 +17,7 @@ _LOWERINGS: dict[str, Callable[[Any, Target], Kernel]] = {
     "conv": lower_convolution,
     "dense": lower_convolution,
     "depthwise": lower_depthwise,
+    "multiply": lower_multiply,
 }
 
 

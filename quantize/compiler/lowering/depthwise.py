@@ -50,8 +50,14 @@ class Tile:
     target: Target
     sweep: Sweep
     channels: int
+    repeats: int
     lanes: int
     finish: Finish
+
+    @property
+    def row_words(self) -> int:
+        """Where channels share inputs, a row of the table ends with the step to the next input."""
+        return self.finish.words(min(self.lanes, 4)) + (self.repeats > 1)
 
     def batches(self, pixels: int) -> list[Batch]:
         """The quickest order of work for one channel of `pixels` pixels."""
@@ -113,7 +119,7 @@ class DepthwisePlan:
 
 def lower_depthwise(layer: Depthwise, target: Target) -> Kernel:
     sweep, scaling, taps = Sweep.of(layer.window), scaling_for(layer), layer.window.taps
-    if target is Target.HELIUM and layer.channels < VECTOR_LANES:
+    if target is Target.HELIUM and (layer.channels < VECTOR_LANES or layer.repeats > 1):
         target = Target.DSP
     if taps > MAX_UNROLLED_TAPS or scaling.finish.stores_sums:
         target = Target.PORTABLE
@@ -130,8 +136,9 @@ def lower_depthwise(layer: Depthwise, target: Target) -> Kernel:
     else:
         widths = range(3, 6)
     span = 2 if scaling.finish.stores_sums else None
-    tile = Tile(target, sweep, layer.channels, lanes, scaling.finish)
-    table = scaling.table(blocks, negated=target is Target.HELIUM)
+    tile = Tile(target, sweep, layer.channels, layer.repeats, lanes, scaling.finish)
+    steps = (blocks + 1) % layer.repeats == 0 if layer.repeats > 1 else None
+    table = scaling.table(blocks, steps, negated=target is Target.HELIUM)
     plan = DepthwisePlan(sweep, span, widths, tile, weights, table)
     row_multiple = min(widths[-1], 4) if sweep.width == 1 else 1
     return Kernel("depthwise", plan, 4 * layer.channels * (span or 0), row_multiple)

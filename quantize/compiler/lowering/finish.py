@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from myoforge.quantize.compiler.fixedpoint import Multiplier, Requantization
 from myoforge.quantize.compiler.graph import Integers
@@ -42,7 +43,14 @@ class Scaling:
     bias: Integers
     lines: Lines | None
 
-    def table(self, blocks: Integers, *, mixed: bool = False, negated: bool = False) -> Integers:
+    def table(
+        self,
+        blocks: Integers,
+        last_column: NDArray[np.bool_] | None = None,
+        *,
+        mixed: bool = False,
+        negated: bool = False,
+    ) -> Integers:
         """A row for each block of up to 4 channels: biases, multipliers, offsets, packed shifts.
 
         A multiplier and an offset that all channels share come once, after the last row.
@@ -58,6 +66,8 @@ class Scaling:
             packed = (shifts << 8 * np.arange(blocks.shape[1])).sum(axis=1, keepdims=True)
             parts += [self.lines.multiplier[blocks], self.lines.offset[blocks], packed]
         rows = np.hstack(parts)[:, : self.finish.words(blocks.shape[1])]
+        if last_column is not None:
+            rows = np.hstack([rows, last_column])
         if self.lines is not None and self.finish.one_line:
             return np.append(rows, [self.lines.multiplier[0], self.lines.offset[0]])
         return rows

@@ -1,6 +1,6 @@
 """Convolution, depthwise convolution, and dense layers, which are convolutions of one pixel."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from myoforge.quantize.compiler.fixedpoint import Multiplier, RealMultiplier, Requantization
 from myoforge.quantize.compiler.graph import Buffer, Integers, Layer, Tensor
 from myoforge.quantize.compiler.operation import MAX_TENSOR_BYTES, Operation
-from myoforge.quantize.compiler.operators.slicing import split_rows, strided
+from myoforge.quantize.compiler.operators.slicing import Copy, strided
 from myoforge.quantize.compiler.operators.window import Axis, Window, WindowLayer, slide
 
 MAX_MULTIPLIER = 2.0**30
@@ -54,9 +54,20 @@ class Dense(Convolution):
 
 
 class Depthwise(Weighted):
-    """Taps are in the order (kernel row, kernel column), each on the output's own channel."""
+    """Taps are in the order (kernel row, kernel column), each on the output's own channel.
+
+    After `absorb_repeats`, `repeats` neighbouring outputs share an input channel.
+    """
 
     kind = "depthwise"
+
+    @property
+    def repeats(self) -> int:
+        return self.channels // self.window.channels
+
+
+class Repeat(Copy):
+    """Repeats each channel, for a depth multiplier."""
 
 
 def read_convolution(op: Operation) -> Tensor:
@@ -77,20 +88,14 @@ def read_convolution(op: Operation) -> Tensor:
 def read_depthwise(op: Operation) -> Tensor:
     source, weights = op.input(rank=4), _weights(op, rank=4)
     one, height, width, channels = weights.shape
-    *image, depth = source.shape
+    depth = source.shape[3]
     op.require(
         one == 1 and channels % depth == 0,
         f"weights of shape {weights.shape} do not fit an input of shape {source.shape}",
     )
     by_channel = weights.reshape(-1, channels).T
-    if depth == 1:
-        return _convolve(op, Convolution, source, (height, width), by_channel)
-    # A depth multiplier repeats each input channel.
-    rows, pixels = split_rows(source.shape, 3)
-    shape = (rows, pixels, depth, channels // depth)
-    repeated = strided(op, source, shape, (pixels * depth, depth, 1, 0))
-    source = op.reshaped(repeated, (*image, channels))
-    return _convolve(op, Depthwise, source, (height, width), by_channel)
+    kind = Convolution if depth == 1 else Depthwise
+    return _convolve(op, kind, source, (height, width), by_channel)
 
 
 def read_dense(op: Operation) -> Tensor:
@@ -127,6 +132,11 @@ def _convolve(
     requantization = Requantization(multiplier, op.output.zero_point, *op.clamp())
 
     def make(inputs: tuple[Buffer], output: Buffer, window: Window) -> Layer:
+        if kind is Depthwise:
+            shape = (window.y.size, window.pitch, len(weights) // window.channels)
+            padded = Tensor(inputs[0], shape[:2])
+            inputs = (strided(op, padded, shape, (window.pitch, 1, 0), kind=Repeat).buffer,)
+            window = replace(window, channels=len(weights))
         return kind(inputs, output, window, weights, _folded_bias(op, weights), requantization)
 
     return slide(op, source, kernel, len(weights), op.input().zero_point, make)

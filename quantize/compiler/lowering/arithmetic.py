@@ -1,4 +1,4 @@
-"""Finds two multiplies and a shift that equal an addition's three roundings on all 65,536 pairs."""
+"""Finds short formulas that equal an addition or a product on all 65,536 pairs of inputs."""
 
 from dataclasses import dataclass
 from itertools import product
@@ -6,9 +6,10 @@ from itertools import product
 import numpy as np
 
 from myoforge.quantize.compiler.fixedpoint import INT32_MAX
+from myoforge.quantize.compiler.lines import fit_lines
 from myoforge.quantize.compiler.lowering.kernel import Kernel
 from myoforge.quantize.compiler.operators.activation import INT8_VALUES
-from myoforge.quantize.compiler.operators.arithmetic import HEADROOM_BITS, Add
+from myoforge.quantize.compiler.operators.arithmetic import HEADROOM_BITS, Add, Multiply
 from myoforge.quantize.compiler.targets import Target
 
 _NUDGES = sorted(product(range(-2, 3), repeat=2), key=lambda pair: abs(pair[0]) + abs(pair[1]))
@@ -25,6 +26,12 @@ class Plane:
 
 def lower_add(layer: Add, _: Target) -> Kernel:
     return Kernel("add", fit_plane(layer))
+
+
+def lower_multiply(layer: Multiply, _: Target) -> Kernel:
+    corners = np.outer(*(INT8_VALUES[[0, -1]] - zero for zero in layer.zero_points)).ravel()
+    least, most = corners.min(keepdims=True), corners.max(keepdims=True)
+    return Kernel("multiply", fit_lines(layer.requantization, least, most))
 
 
 def fit_plane(layer: Add) -> Plane | None:
