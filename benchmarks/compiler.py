@@ -1,9 +1,9 @@
 """The tables of docs/performance.md. Exits 1 if any output differs from the reference kernels'.
 
-    python benchmarks/compiler.py [RUN ...]
+    python benchmarks/compiler.py
 
 MYOFORGE_MODELS names the folder of models and their baseline.csv, and MYOFORGE_M4COST the program
-that estimates Cortex-M4 cycles. Each quantized RUN adds a row to the table of streaming.
+that estimates Cortex-M4 cycles.
 """
 
 import argparse
@@ -21,9 +21,10 @@ import numpy as np
 
 from myoforge.host.bench import Measurement, measure
 from myoforge.host.board import load_board
-from myoforge.quantize.pipeline import load_pipeline
 from myoforge.quantize.reference import ReferenceModel
-from myoforge.run import open_run
+from myoforge.train.job import prepare
+from myoforge.train.search.trial import untrained_pipeline
+from myoforge.train.splits import make_folds
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
@@ -31,6 +32,7 @@ from tests.compiler.harness import Case, find_failures
 from tests.compiler.networks import emg_pair
 
 BOARDS = {name: load_board(f"qemu-{name}") for name in ("m3", "m4", "m55")}
+RECIPES = {"default torque model": "bench", "default gesture model": "bench-gestures"}
 COLUMNS = {
     "m4_cycles": "M4 cycles",
     "m55_instructions": "M55 instructions",
@@ -94,15 +96,17 @@ def streaming_row(name: str, tflite: bytes, hop: int) -> list[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("runs", nargs="*", type=Path, metavar="RUN")
-    runs = [open_run(path) for path in parser.parse_args().runs]
+    parser.parse_args()
     if missing := [v for v in ("MYOFORGE_MODELS", "MYOFORGE_M4COST") if not os.environ.get(v)]:
         parser.error(f"set {' and '.join(missing)}")
     failures = against_baseline(Path(os.environ["MYOFORGE_MODELS"]))
-    rows = [streaming_row("two heads on raw samples, random weights", emg_pair(), 10)]
-    for run in runs:
-        pipeline = load_pipeline(run)
-        rows.append(streaming_row(f"`{run.manifest.name}`", pipeline.network, pipeline.hop_frames))
+    rows = []
+    for label, recipe in RECIPES.items():
+        job, dataset = prepare(recipe, None)
+        fold = make_folds(dataset.recordings, job.recipe.split)[0]
+        pipeline = untrained_pipeline(job, fold.train)
+        rows.append(streaming_row(f"{label} (`{recipe}`)", pipeline.network, pipeline.hop_frames))
+    rows.append(streaming_row("two heads on undecimated samples", emg_pair(), 10))
     headings = ["network", "window, hop (frames)", "cycles a window", "cycles a hop", "gain", "RAM"]
     print_table(headings, rows)
     sys.exit("\n".join(failures) or None)
