@@ -50,7 +50,7 @@ class ReplFlasher:
         main = files.pop(MAIN)
         modules = {name.removeprefix(f"{FOLDER}/"): content for name, content in files.items()}
         with self._repl() as repl:
-            repl.exec("import machine, os, sys")
+            repl.exec("import os, sys")
             repl.exec(_CALM_WATCHDOG)
             self._check_interpreter(repl, modules["mf_bytes.mpy"])
             _remove_folder(repl, _STAGING)
@@ -67,12 +67,11 @@ class ReplFlasher:
             _remove_folder(repl, FOLDER)
             repl.exec(f"os.rename({_STAGING!r}, {FOLDER!r})")
             repl.exec(f"os.rename('{FOLDER}/{MAIN}', {MAIN!r})")
-            with suppress(OSError, TransportError):  # the port may vanish before the answer
-                repl.exec_raw_no_follow("machine.reset()")
         self._await_boot()
 
     @contextmanager
     def _repl(self) -> Iterator[Any]:
+        """Stops what the board runs. At the end it is reset, whether or not all went well."""
         baud = self.board.spec.link_baud
         with closing(SerialTransport(self.port, baud)) as line:  # its errors give the remedy
             line.write(b"\0")  # ends any half frame, after which the firmware heeds an interruption
@@ -96,6 +95,8 @@ class ReplFlasher:
         except (OSError, TransportError) as error:
             raise DeviceError(f"copying to {self.port} failed: {_reason(error)}") from None
         finally:
+            with suppress(OSError, TransportError):  # the port may vanish before the answer
+                repl.exec_raw_no_follow("import machine; machine.reset()")
             with suppress(OSError):
                 repl.serial.close()
 

@@ -48,8 +48,8 @@ def lower_stage(placed: PlacedStage, memory: Memory) -> Call:
             pass
         case _:
             raise InputError(
-                f"the front end's {type(stage).__name__} stage does not run on MicroPython: use a board "
-                "with the C firmware, or a front end of filters and envelopes"
+                f"the front end's {type(stage).__name__} stage does not run on MicroPython: "
+                "use a board with the C firmware, or a front end of filters and envelopes"
             )
     made = call(f"mf_stages.{type(stage).__name__}", columns=placed.columns, **settings)
     return replace(made, comment=stage.name)

@@ -18,7 +18,7 @@ from myoforge.host.wrench import Source, Wrench
 from myoforge.quantize.pipeline import load_pipeline
 from tests.micropython.boards import desk_board, plugged_in
 from tests.pipelines import tiny_run
-from tests.wrench.bench import KEY, LIMITS, PIPELINES, pulls, results_of
+from tests.wrench.bench import KEY, LIMITS, PIPELINES, pulls, results_of, until
 
 FULL = """
 def w(data):
@@ -76,6 +76,14 @@ def test_a_failed_copy_leaves_the_board_as_it_was(tmp_path, fault, text):
     with plugged_in(tmp_path, fault) as port, pytest.raises(DeviceError, match=text):
         flash_hardware(firmware(), Wiring(port))
     assert [path.name for path in tmp_path.rglob("*")] == ["myoforge", "old.mpy"]
+
+
+def test_a_refused_flash_starts_the_boards_program_again(tmp_path):
+    (tmp_path / "main.py").write_text("with open('boots', 'a') as file: file.write('+')")
+    with plugged_in(tmp_path, FULL) as port:
+        with pytest.raises(DeviceError):
+            flash_hardware(firmware(), Wiring(port))
+        until(lambda: (tmp_path / "boots").read_text() == "++")
 
 
 def test_the_wrong_chip_and_an_old_micropython_are_refused_before_any_write(tmp_path, monkeypatch):
