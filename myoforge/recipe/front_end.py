@@ -1,12 +1,10 @@
 """The `[front_end]` table of a recipe."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import Field, PositiveFloat, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from myoforge.schema import Schema
-
-Band = tuple[PositiveFloat, PositiveFloat]
 
 _PREPROCESSING_A = {"notch_hz": 50, "high_pass_hz": 30, "scaling": "min-max", "per_channel": False}
 _PREPROCESSING = {"A": _PREPROCESSING_A, "B": _PREPROCESSING_A | {"envelope_hz": [5]}}
@@ -20,15 +18,16 @@ class FrontEndSpec(Schema):
     notch_hz: Literal[50, 60] | None = None
     notch_quality: float = Field(30.0, ge=1, le=200)
     high_pass_hz: PositiveFloat | None = None
-    band_pass_hz: Band | None = None
+    band_pass_hz: tuple[PositiveFloat, PositiveFloat] | None = None
     order: int = Field(2, ge=1, le=8)
     """Of the Butterworth high-pass, and of each edge of a band-pass."""
-    bands_hz: tuple[Band, ...] = Field((), max_length=8)
-    """Splits each channel into one feature a band. A band that ends at Nyquist is a high-pass."""
+    bands_hz: tuple[tuple[NonNegativeFloat, PositiveFloat], ...] = Field((), max_length=8)
+    """Splits each channel into one feature a band. A band that starts at 0 is a low-pass, and
+    one that ends at Nyquist a high-pass."""
     rectify: bool = True
     moving_average: int = Field(1, ge=1, le=256)
     """Replaces each sample by the mean of this many last ones."""
-    envelope_hz: tuple[Annotated[float, Field(ge=0)], ...] = Field((), max_length=8)
+    envelope_hz: tuple[NonNegativeFloat, ...] = Field((), max_length=8)
     """Splits each feature into one low-passed copy a cut-off; 0 keeps an unsmoothed copy."""
     envelope_order: int = Field(2, ge=1, le=4)
     decimate: int = Field(1, ge=1, le=256)
@@ -72,13 +71,10 @@ class FrontEndSpec(Schema):
         for low_hz, high_hz in filter(None, (self.band_pass_hz, *self.bands_hz)):
             if low_hz >= high_hz:
                 raise ValueError(f"the band {low_hz:g} to {high_hz:g} Hz must start below its end")
+        edges_hz = (self.high_pass_hz, self.band_pass_hz, *(low for low, _ in self.bands_hz))
         if self.wavelet_samples or self.morlet_bands:
             self._check_wavelets()
-        elif (
-            self.log
-            and not self.rectify
-            and any((self.high_pass_hz, self.band_pass_hz, self.bands_hz))
-        ):
+        elif self.log and not self.rectify and any(edges_hz):
             raise ValueError("log needs a signal that is never negative: set rectify = true")
         return self
 

@@ -37,9 +37,9 @@ def design_filters(spec: FrontEndSpec, rate_hz: float) -> Iterator[AnyStage]:
 
 
 def _amplitudes(spec: FrontEndSpec, rate_hz: float) -> Iterator[AnyStage]:
-    if spec.bands_hz:
-        bands = [_band(band_hz, spec.order, rate_hz) for band_hz in spec.bands_hz]
-        yield Biquads(name="bands", cascades=tuple(Cascade.from_sections(*b) for b in bands))
+    if set(spec.bands_hz) - {(0, rate_hz / 2)}:
+        bands = [_feature_band(band_hz, spec.order, rate_hz) for band_hz in spec.bands_hz]
+        yield Biquads(name="bands", cascades=tuple(bands))
     if spec.rectify:
         yield Rectify(name="rectifier")
     if spec.moving_average > 1:
@@ -78,9 +78,17 @@ def _cleaning(spec: FrontEndSpec, rate_hz: float) -> Iterator[_Design]:
 
 
 def _band(band_hz: tuple[float, float], order: int, rate_hz: float) -> _Design:
+    if not band_hz[0]:
+        return _butterworth("low-pass", band_hz[1:], order, rate_hz)
     if band_hz[1] == rate_hz / 2:
         return _butterworth("high-pass", band_hz[:1], order, rate_hz)
     return _butterworth("band-pass", band_hz, order, rate_hz)
+
+
+def _feature_band(band_hz: tuple[float, float], order: int, rate_hz: float) -> Cascade:
+    if band_hz == (0, rate_hz / 2):
+        return Cascade()
+    return Cascade.from_sections(*_band(band_hz, order, rate_hz))
 
 
 def _envelope(cut_off_hz: float, order: int, rate_hz: float) -> Cascade:

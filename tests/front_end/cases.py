@@ -16,7 +16,12 @@ CASES = {
     "fast": (10_000, {"high_pass_hz": 10, "order": 3, "envelope_hz": 100, "envelope_order": 4}),
     "bands": (
         1000,
-        {"bands_hz": ((20, 90), (90, 500)), "envelope_hz": (0, 8), "decimate": 256, "log": True},
+        {
+            "bands_hz": ((0, 20), (20, 90), (90, 500), (0, 500)),
+            "envelope_hz": (0, 8),
+            "decimate": 256,
+            "log": True,
+        },
     ),
     "signed-average": (1000, {"rectify": False, "moving_average": 8}),
     "long-average": (200, {"moving_average": 255, "decimate": 3, "log": True}),

@@ -157,3 +157,13 @@ def test_a_frequency_past_nyquist_is_refused(rate_hz, table):
 def test_a_band_that_ends_at_nyquist_is_a_high_pass():
     ending, open_ended = design(1000, band_pass_hz=(20, 500)), design(1000, high_pass_hz=20)
     assert ending == open_ended
+
+
+def test_a_band_that_starts_at_zero_is_a_low_pass():
+    samples = np.abs(emg())
+    front_end = design(100, samples, bands_hz=[(0, 3), (0, 50)], rectify=False, log=True)
+    bands = front_end.run_stages(samples, 1) / 2**front_end.fraction_bits
+    wanted = signal.sosfilt(butterworth(2, 3, "lowpass", 100), samples, axis=0)
+    assert error_db(bands[:, ::2], wanted) >= 60
+    np.testing.assert_array_equal(bands[:, 1::2], samples)
+    assert design(100, bands_hz=[(0, 50)]) == design(100)
