@@ -28,7 +28,7 @@ from myoforge.train.splits import make_folds
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from tests.compiler.harness import Case, find_failures
+from tests.compiler.harness import Case, find_failures, run_tflite_micro
 from tests.compiler.networks import emg_pair
 
 BOARDS = {name: load_board(f"qemu-{name}") for name in ("m3", "m4", "m55")}
@@ -58,7 +58,7 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 
 
 def against_baseline(folder: Path) -> list[str]:
-    """Print the table, and return what was not exact."""
+    """Print the tables, and return what was not exact."""
     rows, gains, failures = [], [], []
     with (folder / "baseline.csv").open() as table:
         baselines = list(csv.DictReader(table))
@@ -79,7 +79,18 @@ def against_baseline(folder: Path) -> list[str]:
         rows.append([f"`{name}`", *cells])
     means = (f"{geometric_mean(column):.2f}×" for column in zip(*gains, strict=True))
     print_table(["model", *COLUMNS.values()], [*rows, ["geometric mean", *means]])
+    paths = (folder / f"{baseline['model']}.tflite" for baseline in baselines)
+    print_table(["model", "outputs where the runtimes differ"], map(disagreement_row, paths))
     return failures
+
+
+def disagreement_row(path: Path) -> list[str]:
+    tflite = path.read_bytes()
+    litert = ReferenceModel(tflite)
+    windows = np.random.default_rng(0).integers(-128, 128, (40, *litert.input_shape), np.int8)
+    micro = (output.ravel() for output, _ in run_tflite_micro(tflite, windows, []))
+    same = sum(map(np.array_equal, map(litert.run, windows), micro))
+    return [f"`{path.stem}`", f"{len(windows) - same} of {len(windows)}"]
 
 
 def streaming_row(name: str, tflite: bytes, hop: int) -> list[str]:

@@ -106,7 +106,7 @@ def _table(item, compiled):
         frames, count, hop, stream = 1, len(stream), 1, np.ravel(stream)
     step = hop * size // frames
     windows = [stream[i * step : i * step + size].astype(np.int8) for i in range(count)]
-    oracle = _litert if item.oracle == "litert" else _tflite_micro
+    oracle = run_litert if item.oracle == "litert" else run_tflite_micro
     results = oracle(item.tflite, windows, list(compiled.layer_names) if item.by_layer else [])
 
     offsets, end = [-1] * (max(compiled.layer_names, default=0) + 1), compiled.output_size
@@ -124,13 +124,13 @@ def _table(item, compiled):
     }
 
 
-def _litert(tflite, windows, indices):
+def run_litert(tflite, windows, indices):
     model = ReferenceModel(tflite)
     results = [(model.run(window), model.tensors(window)) for window in windows]
     return [(output, {i: tensors[i] for i in indices}) for output, tensors in results]
 
 
-def _tflite_micro(tflite, windows, _):
+def run_tflite_micro(tflite, windows, _):
     model = runtime.Interpreter.from_bytes(tflite, arena_size=1 << 20)
     results = []
     for window in windows:
