@@ -19,9 +19,12 @@ static int32_t log2_q16(uint32_t x) {
     return octave * 65536 + segment[0] + (((segment[1] - segment[0]) * within_q16) >> 16);
 }
 
-void mf_log_step(const int32_t *knees, const int32_t *in, int32_t *out, size_t columns) {
+void mf_log_step(const int32_t *knees, size_t copies, const int32_t *in, int32_t *out,
+                 size_t columns) {
     for (size_t column = 0; column < columns; column++) {
         uint32_t x = in[column] < 0 ? 0 : (uint32_t)in[column];
-        out[column] = log2_q16(x + (uint32_t)knees[column]);
+        for (size_t copy = 0; copy < copies; copy++) {
+            *out++ = log2_q16(x + (uint32_t)*knees++);
+        }
     }
 }

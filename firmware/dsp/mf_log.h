@@ -5,7 +5,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
-/* `knees` holds a positive value for each column. */
-void mf_log_step(const int32_t *knees, const int32_t *in, int32_t *out, size_t columns);
+/* Each column gives `copies` outputs, and `knees` holds a positive value for each output. */
+void mf_log_step(const int32_t *knees, size_t copies, const int32_t *in, int32_t *out,
+                 size_t columns);
 
 #endif

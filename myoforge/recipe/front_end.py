@@ -1,6 +1,6 @@
 """The `[front_end]` table of a recipe."""
 
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
@@ -44,8 +44,11 @@ class FrontEndSpec(Schema):
     morlet_high_hz: PositiveFloat | None = None
     """By default 450 Hz, or 0.4 of the sampling rate if that is less."""
     log: bool = False
-    log_knee: float = Field(0.1, ge=1e-4, le=10)
-    """Where the logarithm turns linear, as a share of the feature's mean in training."""
+    log_knee: tuple[Annotated[float, Field(ge=1e-4, le=10)], ...] = Field(
+        (0.1,), min_length=1, max_length=4
+    )
+    """Where the logarithm turns linear, as a share of the feature's mean in training. Several
+    knees split each feature into one copy a knee."""
     scaling: Literal["standard", "min-max"] = "standard"
     """What fills the int8 range: four standard deviations each way, or the extremes in training."""
     per_channel: bool = True
@@ -60,8 +63,9 @@ class FrontEndSpec(Schema):
         if table.get("band_pass_hz"):
             defaults.pop("high_pass_hz", None)
         table = defaults | table
-        if isinstance(table.get("envelope_hz"), int | float):
-            table["envelope_hz"] = [table["envelope_hz"]]
+        for key in ("envelope_hz", "log_knee"):
+            if isinstance(table.get(key), int | float):
+                table[key] = [table[key]]
         return table
 
     @model_validator(mode="after")

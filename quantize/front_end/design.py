@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from myoforge.errors import InputError
 from myoforge.quantize.front_end.chain import AnyStage, FrontEnd, row_blocks
 from myoforge.quantize.front_end.filters import design_filters
-from myoforge.quantize.front_end.log import Log
+from myoforge.quantize.front_end.log import OCTAVE, Log
 from myoforge.quantize.front_end.scale import Scale
 from myoforge.quantize.front_end.stage import INT32_MAX, FixedFrames, FloatFrames
 from myoforge.quantize.front_end.wavelet import Wavelet
@@ -19,6 +19,8 @@ from myoforge.recipe.front_end import FrontEndSpec
 _FULL_SCALE_COUNTS = 32768
 _FRACTION_BITS = range(15, 7, -1)
 _STANDARD_DEVIATIONS = 4
+_LEAST_LOG_RANGE = OCTAVE / 32
+"""Over less, a step of int8 would be finer than the logarithm's own error."""
 _MAX_FITTED_FRAMES = 200_000
 _MAX_FITTED_VALUES = 4_000_000
 
@@ -53,8 +55,7 @@ def design_front_end(
         front_end = front_end.model_copy(update={"stages": tuple(stages)})
     frames = _training_frames(front_end, used)
     if spec.log:
-        knees = columns.share_of_mean(np.maximum(frames, 0), spec.log_knee)
-        stages.append(Log(name="logarithm", knees=knees))
+        stages.append(_fit_log(spec, frames, columns))
         frames = stages[-1].run_fixed(frames)
     stages.append(_fit_scale(spec, frames, columns))
     return front_end.model_copy(update={"stages": tuple(stages)})
@@ -138,6 +139,12 @@ def _fit_wavelet(spec: FrontEndSpec, frames: FixedFrames, columns: _Columns) -> 
     )
 
 
+def _fit_log(spec: FrontEndSpec, frames: FixedFrames, columns: _Columns) -> Log:
+    by_copy = [columns.share_of_mean(np.maximum(frames, 0), share) for share in spec.log_knee]
+    knees = tuple(knee for column in zip(*by_copy, strict=True) for knee in column)
+    return Log(name="logarithm", knees=knees, copies=len(by_copy))
+
+
 def _fit_scale(spec: FrontEndSpec, frames: FixedFrames, columns: _Columns) -> Scale:
     pooled = columns.pool(frames)
     if spec.scaling == "standard":
@@ -145,4 +152,6 @@ def _fit_scale(spec: FrontEndSpec, frames: FixedFrames, columns: _Columns) -> Sc
     else:
         low, high = pooled.min(0), pooled.max(0)
         centres, half_ranges = (low + high) / 2, (high - low) / 2
+    if spec.log:
+        half_ranges = np.maximum(half_ranges, _LEAST_LOG_RANGE)
     return Scale.spanning(columns.spread(centres), columns.spread(columns.above_flat(half_ranges)))

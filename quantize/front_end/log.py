@@ -18,9 +18,16 @@ class Log(Stage):
 
     kind: Literal["log"] = "log"
     knees: tuple[PositiveInt, ...]
-    """One a column."""
+    """One for each output column."""
+    copies: PositiveInt = 1
+    """Each input is taken this many times, each time with a knee of its own."""
+
+    @property
+    def features_per_input(self) -> int:
+        return self.copies
 
     def run_fixed(self, frames: FixedFrames) -> FixedFrames:
+        frames = frames.repeat(self.copies, axis=1)
         half_mantissa, exponent = np.frexp(np.maximum(frames, 0) + np.array(self.knees, float))
         position = ((2 * half_mantissa - 1) * 2**21).astype(np.int64)
         segment, within = position >> 16, position & 0xFFFF
@@ -28,6 +35,7 @@ class Log(Stage):
         return np.asarray((exponent - 1) * OCTAVE + low + ((high - low) * within >> 16), np.int32)
 
     def run_float(self, frames: FloatFrames) -> FloatFrames:
+        frames = frames.repeat(self.copies, axis=1)
         return np.asarray(np.log2(np.maximum(frames, 0) + np.array(self.knees)) * OCTAVE)
 
     def bound(self, peak: float) -> float:

@@ -41,6 +41,7 @@ def lower_stage(placed: PlacedStage, memory: Memory) -> Call:
             settings = {"block": stage.block, "shift": stage.shift}
         case Log():
             settings = {"knees": memory.words(stage.knees), "segments": memory.words(_segments())}
+            settings["copies"] = stage.copies
         case Scale():
             columns = np.transpose([stage.offsets, stage.multipliers, stage.shifts])
             settings["scales"] = memory.words(columns)

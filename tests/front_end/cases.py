@@ -24,6 +24,7 @@ CASES = {
         },
     ),
     "signed-average": (1000, {"rectify": False, "moving_average": 8}),
+    "two-knees": (200, {"envelope_hz": [0, 2], "log": True, "log_knee": [0.02, 10]}),
     "long-average": (200, {"moving_average": 255, "decimate": 3, "log": True}),
     "shortest-wavelet": (200, {"wavelet_samples": 8, "decimate": 8}),
     "wavelet": (1000, {"notch_hz": 50, "wavelet_samples": 40, "decimate": 7, "log": True}),

@@ -77,12 +77,14 @@ class Decimate(Stage):
 
 
 class Log(Stage):
-    def __init__(self, columns: int, knees: memoryview, segments: memoryview) -> None:
-        super().__init__(columns)
+    def __init__(self, columns: int, copies: int, knees: memoryview, segments: memoryview) -> None:
+        super().__init__(columns * copies)
+        self._copies = copies
         self._knees, self._segments = knees, segments
 
     def step(self, frame: "array[int]") -> bool:
-        _log(frame, self.frame, self.columns, self._knees, self._segments)
+        _repeat(frame, self.frame, self.columns, self._copies)
+        _log(self.frame, self.columns, self._knees, self._segments)
         return True
 
 
@@ -169,7 +171,19 @@ def _add_up(frame: ptr32, sums: ptr32, columns: int, shift: int, leaving: int):
 
 
 @micropython.viper
-def _log(frame: ptr32, out: ptr32, columns: int, knees: ptr32, segments: ptr32):
+def _repeat(frame: ptr32, out: ptr32, columns: int, copies: int):
+    source = 0
+    left = copies
+    for i in range(columns):
+        out[i] = frame[source]
+        left -= 1
+        if left == 0:
+            source += 1
+            left = copies
+
+
+@micropython.viper
+def _log(frame: ptr32, columns: int, knees: ptr32, segments: ptr32):
     for i in range(columns):
         x = knees[i] if frame[i] >> 31 else knees[i] + frame[i]
         octave = 31
@@ -181,7 +195,7 @@ def _log(frame: ptr32, out: ptr32, columns: int, knees: ptr32, segments: ptr32):
             bits >>= 1
         segment = x >> 26 & 31
         rise = segments[segment + 1] - segments[segment]
-        out[i] = (octave << 16) + segments[segment] + (rise * (x >> 10 & 0xFFFF) >> 16)
+        frame[i] = (octave << 16) + segments[segment] + (rise * (x >> 10 & 0xFFFF) >> 16)
 
 
 @micropython.viper
