@@ -125,7 +125,7 @@ def untrained(job: Job, part: Part) -> tuple[Learned, Model]:
         recipe.front_end,
         job.rate_hz,
         [piece.recording.emg[span] for piece, span in spans],
-        [piece.mask[span] for piece, span in spans],
+        [piece.labelled()[span] for piece, span in spans],
     )
     length_mm = None if job.classes else reference_length(part, recipe)
     examples = make_examples(front_end, stretches, recipe.window.samples, length_mm).scored()

@@ -28,6 +28,11 @@ class Piece:
     recording: Recording
     mask: NDArray[np.bool_]
 
+    def labelled(self) -> NDArray[np.bool_]:
+        """The mask without the samples whose label is ignored, such as rest."""
+        labels = self.recording.labels
+        return self.mask if labels is None else self.mask & (labels != NO_LABEL)
+
 
 Part = tuple[Piece, ...]
 

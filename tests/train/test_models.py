@@ -62,11 +62,12 @@ def test_a_compact_model_fits_any_window_and_sees_its_newest_frame(name, frames,
 def test_the_built_in_recipes_stream_and_fit_a_small_chip(name, channels, branches):
     recipe = resolve(load_recipe(name), has_labels=branches is not None)
     count = recipe.output.bins[0] if recipe.output.bins else 0
-    features = max(1, len(recipe.front_end.envelope_hz))
+    spec = recipe.front_end
+    features = (len(spec.envelope_hz or spec.bands_hz) or 1) * len(spec.log_knee)
     frames, hop = recipe.window_frames, recipe.hop_frames
     shapes = Shapes(frames, channels, features, hop, branches or (count, count + 1))
     model = with_softmax(architecture(recipe.model.name).build(shapes, model_options(recipe)))
     windows = np.random.default_rng(0).normal(size=(4, *model.input_shape[1:])).astype(np.float32)
     compiled = compile_model(convert(model, windows.clip(-3, 3)), cpu="cortex-m4", hop=hop)
-    assert compiled.streams and compiled.macs > frames / hop / 2 * compiled.hop_macs
+    assert compiled.streams and compiled.macs > 0.45 * frames / hop * compiled.hop_macs
     assert compiled.constant_bytes < 64 * 1024 and compiled.ram_bytes < 8 * 1024

@@ -151,7 +151,7 @@ def test_a_boards_budget_agrees_with_its_linker(data, tmp_path):
     folder = shutil.copytree(BOARDS_DIR / "qemu-m4", tmp_path / "small")
     text = (folder / "board.toml").read_text()
     (folder / "board.toml").write_text(
-        text.replace("flash_bytes = 1_048_576", "flash_bytes = 98_304")
+        text.replace("flash_bytes = 1_048_576", "flash_bytes = 81_920")
     )
     board = load_board(folder)
     job, dataset = prepare("bench-gestures", data)
@@ -159,7 +159,7 @@ def test_a_boards_budget_agrees_with_its_linker(data, tmp_path):
         untrained_pipeline(
             job.changed(settings_at(job.recipe, [share] * DIMENSIONS)), whole(dataset.recordings)
         )
-        for share in (0, 0.3, 1)
+        for share in (0, 0.1, 1)
     )
     budget = board_budget(board, smallest)
     assert not budget.excess(network_cost(middling, budget.cpu))

@@ -16,6 +16,8 @@ class StackOptions(Schema):
     kernels: tuple[_Count, _Count, _Count]
     """In frames. One that is longer than its input is cut to fit."""
     pools: tuple[_Count, _Count]
+    skip_frames: int = Field(0, ge=0)
+    """The oldest frames to leave out, where the front end's smoothing reaches before the window."""
     pooling: Literal["average", "max"] = "average"
     conv_activations: tuple[Activation, Activation, Activation] = ("relu", "relu", "relu")
     streaming: bool = True
@@ -49,6 +51,8 @@ def stack(
     """
     layers = keras.layers
     pooling = layers.AveragePooling2D if options.pooling == "average" else layers.MaxPooling2D
+    if skipped := min(options.skip_frames, x.shape[1] - 1):
+        x = layers.Cropping2D(((skipped, 0), (0, 0)), name=f"{name}skip")(x)
     for index, pool in enumerate((*options.pools, 1)):
         frames, electrodes = x.shape[1:3]
         same = index < padded

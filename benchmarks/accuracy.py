@@ -1,0 +1,92 @@
+"""The tables of docs/accuracy.md, on the public recordings in MYOFORGE_DATA.
+
+python benchmarks/accuracy.py recipes|variants|published|paper [RECIPE ...] [--jobs N]
+"""
+
+import argparse
+import os
+import time
+from pathlib import Path
+
+from myoforge.host.board import load_board
+from myoforge.host.build import build_firmware
+from myoforge.train.evaluation import Evaluation, evaluate
+from myoforge.train.job import Changes, prepare
+from myoforge.train.metrics import Scores
+from myoforge.train.search.trial import untrained_pipeline
+from myoforge.train.splits import make_folds
+from myoforge.train.workers import Workers
+
+RECIPES = ("myo-torque", "myo-grip", "ninapro-db1", "myo-gestures")
+VARIANTS: dict[str, dict[str, object]] = {
+    "one branch": {"output.bins": [16]},
+    "direct regression": {"output.bins": []},
+    "pair on one trunk": {"model.shared_trunk": True},
+    "pair on one trunk, one-hot labels, published fusion": {
+        "model.shared_trunk": True,
+        "output.soft_labels": 0,
+        "output.fusion": "published",
+        "training.distance_weight": 0,
+    },
+}
+PAPER_STEPS = 800
+
+
+def cell(scores: Scores) -> str:
+    if "accuracy" in scores:
+        return f"{scores['accuracy']:.1%}"
+    return f"MAE {scores['mae']:.3f}, R² {scores['r2']:.3f}"
+
+
+def report(title: str, result: Evaluation) -> None:
+    systems = {"float": result.float32, "int8": result.int8, **result.baselines}
+    print(f"{title}: " + " | ".join(f"{name} {cell(each)}" for name, each in systems.items()))
+    print("  int8 by fold:", *(f"{fold.network.int8[result.metric]:.3f}" for fold in result.folds))
+    details = result.int8 | {f"voted {key}": value for key, value in (result.voted or {}).items()}
+    print("  " + ", ".join(f"{key} {value:.3f}" for key, value in details.items()), flush=True)
+
+
+def image_size(recipe: str, data: Path) -> str:
+    """Of the whole firmware; the weights' values do not change it."""
+    job, dataset = prepare(recipe, data)
+    pipeline = untrained_pipeline(job, make_folds(dataset.recordings, job.recipe.split)[0].train)
+    image = build_firmware(pipeline, load_board("qemu-m4")).image
+    return f"flash {image.flash_bytes:,} bytes, RAM {image.ram_bytes:,} bytes"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("table", choices=["recipes", "variants", "published", "paper"])
+    parser.add_argument("recipes", nargs="*")
+    parser.add_argument("--jobs", type=int, default=1)
+    options = parser.parse_args()
+    folder, workers = Path(os.environ["MYOFORGE_DATA"]), Workers(options.jobs)
+
+    def without_baselines(title: str, name: str, changes: Changes) -> None:
+        result = evaluate(name, folder / name, changes=changes, baselines=False, workers=workers)
+        report(f"{name}, {title}", result)
+
+    if options.table == "recipes":
+        for name in options.recipes or RECIPES:
+            start_s = time.process_time()
+            report(name, evaluate(name, folder / name, workers=workers))
+            spent = f"{time.process_time() - start_s:.0f} s of CPU in this process"
+            print(f"  {spent}; {image_size(name, folder / name)}", flush=True)
+    elif options.table == "variants":
+        for name in options.recipes or ["myo-torque"]:
+            for title, settings in VARIANTS.items():
+                without_baselines(title, name, Changes(settings=settings))
+    elif options.table == "published":
+        for name in options.recipes or ["ninapro-db1"]:
+            without_baselines("published size", name, Changes(size="published"))
+    else:
+        changes = Changes(size="published", settings={"training.steps": PAPER_STEPS})
+        name = "ninapro-db1"
+        result = evaluate(
+            name, folder / name, changes=changes, protocol="plcnn-paper", workers=workers
+        )
+        report("PLCNN under its paper's protocol", result)
+
+
+if __name__ == "__main__":
+    main()
