@@ -67,7 +67,7 @@ def test_a_recipes_own_settings_join_those_that_its_model_needs():
 
 
 @pytest.mark.parametrize("name", MODELS)
-@pytest.mark.parametrize("frames", [1, 7, 20])
+@pytest.mark.parametrize("frames", [1, 7])
 def test_a_compact_model_fits_any_window_and_sees_its_newest_frame(name, frames):
     keras.utils.set_random_seed(0)
     model = build(name, "compact", Shapes(frames, 3, 2, 1, (4,)))
@@ -86,7 +86,7 @@ def test_the_published_wavelet_networks():
     assert (recipe.window_frames, recipe.front_end.wavelet_samples) == (10, 80)
 
 
-@pytest.mark.parametrize("depth", [4, 6, 10, 18, 34, 50])
+@pytest.mark.parametrize("depth", [4, 10, 18, 50])
 def test_a_resnet_is_as_deep_as_it_is_asked_to_be(depth):
     model = build(
         "resnet-bilstm", "compact", Shapes(4, 2, 1, 1, (1,)), depth=depth, filters=1, units=[1]

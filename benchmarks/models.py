@@ -1,0 +1,120 @@
+"""The tables of docs/models.md, on the public recordings in MYOFORGE_DATA.
+
+    python benchmarks/models.py [RECIPE ...] [--only SYSTEM]... [--part scores|device]
+
+Scores are means over the recipe's folds. For the device's figures the first fold's run goes through
+`hil` on qemu-m4, and the script exits 1 if one fails. Cycles need the counter that MYOFORGE_M4COST
+names.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from myoforge.host.board import load_board
+from myoforge.host.hil import Status
+from myoforge.host.hil.verify import verify
+from myoforge.host.toolchain import link_image
+from myoforge.quantize.generate import generate_pipeline
+from myoforge.quantize.pipeline import Pipeline
+from myoforge.recordings import Dataset
+from myoforge.train.evaluation import evaluate
+from myoforge.train.job import Changes, prepare
+from myoforge.train.metrics import Scores
+from myoforge.train.quantization import quantize
+from myoforge.train.training import train
+
+BOARD = load_board("qemu-m4")
+FORCE_MODELS = ("wavelet-bp", "wavelet-lstm", "resnet-bilstm")
+PUBLISHED = {f"{name}-published": Changes(name, "published") for name in FORCE_MODELS[:2]}
+SYSTEMS = {
+    "myo-torque": {name: Changes(name) for name in ("msp-cnn", "plcnn", *FORCE_MODELS, "mffn")}
+    | PUBLISHED,
+    "myo-grip": {name: Changes(name) for name in FORCE_MODELS} | PUBLISHED,
+    "3dc": {
+        "mffn": Changes(),
+        "mffn-dense": Changes(settings={"model.head": "dense"}),
+        "mffn-no-pretraining": Changes(settings={"model.rbm_share": 0}),
+    },
+}
+
+
+def cell(scores: Scores) -> str:
+    if "accuracy" in scores:
+        return f"{scores['accuracy']:.1%}"
+    return f"MAE {scores['mae']:.3f}, R² {scores['r2']:.3f}"
+
+
+def score_cells(recipe: str, dataset: Dataset, changes: Changes) -> list[str]:
+    """The baselines go with the recipe's own system."""
+    own = changes == Changes()
+    result = evaluate(recipe, dataset, changes=changes, baselines=own)
+    by_fold = " ".join(f"{fold.network.int8[result.metric]:.3f}" for fold in result.folds)
+    cells = [f"float {cell(result.float32)}", f"int8 {cell(result.int8)}", f"by fold {by_fold}"]
+    for name, scores in result.baselines.items():
+        by_fold = " ".join(f"{fold.baselines[name][result.metric]:.3f}" for fold in result.folds)
+        cells.append(f"{name} {cell(scores)} ({by_fold})")
+    return cells
+
+
+def device_cells(
+    recipe: str, dataset: Dataset, changes: Changes, folder: Path
+) -> tuple[list[str], bool]:
+    """RAM and flash are the whole firmware's. Also whether it passed."""
+    result = verify(
+        quantize(train(recipe, dataset, folder / "run", changes=changes, fold=1)), BOARD
+    )
+    image = result.firmware.image
+    failures = [f"{c.name}: {c.detail}" for c in result.checks if c.status == Status.FAILED]
+    cells = [
+        hop_cycles(result.pipeline, folder),
+        f"RAM {image.ram_bytes:,}",
+        f"flash {image.flash_bytes:,}",
+        "; ".join(failures) or "HIL passed",
+    ]
+    return cells, result.passed
+
+
+def hop_cycles(pipeline: Pipeline, folder: Path) -> str:
+    """Of the front end, the network and the decision together."""
+    if not (counter := os.environ.get("MYOFORGE_M4COST")):
+        return "cycles not counted"
+    sources = generate_pipeline(pipeline, cpu=BOARD.spec.cpu).files
+    sources["hop_cost.c"] = Path(__file__).with_name("hop_cost.c").read_text()
+    image = folder / "hop.elf"
+    image.write_bytes(link_image(BOARD, sources).executable)
+    command = [sys.executable, counter, str(image), "hop", "--before", "fill_window"]
+    cycles = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)["cycles"]
+    assert BOARD.spec.clock_hz
+    available = BOARD.spec.clock_hz * pipeline.hop_samples / pipeline.front_end.rate_hz
+    return f"{cycles:,} cycles a hop ({cycles / available:.1%})"
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("recipes", nargs="*", default=list(SYSTEMS))
+    parser.add_argument("--only", action="append", metavar="SYSTEM")
+    parser.add_argument("--part", choices=["scores", "device"])
+    options = parser.parse_args()
+    verdicts = []
+    for recipe in options.recipes:
+        dataset = prepare(recipe, Path(os.environ["MYOFORGE_DATA"], recipe))[1]
+        for name, changes in SYSTEMS[recipe].items():
+            if options.only and name not in options.only:
+                continue
+            cells = [] if options.part == "device" else score_cells(recipe, dataset, changes)
+            if options.part != "scores":
+                with tempfile.TemporaryDirectory() as folder:
+                    figures, passed = device_cells(recipe, dataset, changes, Path(folder))
+                cells += figures
+                verdicts.append(passed)
+            print("|", " | ".join([recipe, name, *cells]), "|", flush=True)
+    return 0 if all(verdicts) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
