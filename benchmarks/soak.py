@@ -57,12 +57,17 @@ MAX_LATENCY_S = 1
 PATIENCE_S = 60
 
 
-def wait_for(what: str, condition: Callable[[], object], patience_s: float = PATIENCE_S) -> None:
+def wait_for(
+    what: str,
+    condition: Callable[[], object],
+    patience_s: float = PATIENCE_S,
+    poll_s: float = 0.005,
+) -> None:
     deadline = time.monotonic() + patience_s
     while not condition():
         if time.monotonic() > deadline:
             raise SystemExit(f"FAIL  gave up waiting for {what}")
-        time.sleep(0.005)
+        time.sleep(poll_s)
 
 
 def stored(database: Path) -> list[Result]:
@@ -269,8 +274,9 @@ class Soak:
             with ResultStore(database) as store:
                 wait_for(
                     "every result",
-                    lambda: time.sleep(0.2) or store.count() >= devices * count,
+                    lambda: store.count() >= devices * count,
                     PATIENCE_S + 8 * count,
+                    poll_s=0.2,
                 )
             load = (host.cpu_s() - cpu_s) / (datetime.now(UTC) - settled[0]).total_seconds()
         results = stored(database)

@@ -5,7 +5,9 @@ static const uint32_t PERIOD_US = 1000000000ul / MF_RATE_MILLIHZ;
 static uint32_t next_us;
 
 // Adapt this to your amplifier: the counts must be on the scale of the training recordings.
-static int16_t readChannel(int channel) { return (int16_t)(analogRead(A0 + channel) - 512); }
+static int16_t readChannel(int channel) {
+    return (int16_t)(analogRead(A0 + channel) - 512);
+}
 
 void setup() {
     Serial.begin(115200);
