@@ -21,14 +21,20 @@ RECIPES = ("myo-torque", "myo-grip", "ninapro-db1", "myo-gestures")
 VARIANTS: dict[str, dict[str, object]] = {
     "one branch": {"output.bins": [16]},
     "direct regression": {"output.bins": []},
-    "pair on one trunk": {"model.shared_trunk": True},
-    "pair on one trunk, one-hot labels, published fusion": {
-        "model.shared_trunk": True,
+    "pair of two whole networks": {"model.shared_trunk": False},
+    "pair, one-hot labels, published fusion": {
         "output.soft_labels": 0,
         "output.fusion": "published",
         "training.distance_weight": 0,
     },
 }
+PLAIN_FRAMES = {
+    "front_end.bands_hz": [],
+    "front_end.moving_average": 1,
+    "front_end.decimate": 1,
+    "front_end.log_knee": 0.05,
+}
+"""The 20 samples of the window as they are, but for a logarithm."""
 PAPER_STEPS = 800
 
 
@@ -77,8 +83,8 @@ def main() -> None:
             for title, settings in VARIANTS.items():
                 without_baselines(title, name, Changes(settings=settings))
     elif options.table == "published":
-        for name in options.recipes or ["ninapro-db1"]:
-            without_baselines("published size", name, Changes(size="published"))
+        changes = Changes(size="published", settings=PLAIN_FRAMES)
+        without_baselines("published PLCNN", "ninapro-db1", changes)
     else:
         changes = Changes(size="published", settings={"training.steps": PAPER_STEPS})
         name = "ninapro-db1"

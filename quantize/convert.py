@@ -94,7 +94,9 @@ def with_simulated_int8(model: Model, windows: NDArray[np.float32]) -> Model:
     for layer in aware.layers:
         values = seen[layer.layer.name].numpy() if hasattr(layer, "layer") else INPUT_RANGE
         for weight in layer.non_trainable_weights:
-            if weight.shape.rank == 0 and "kernel" not in weight.name:
+            # The range before a sigmoid or tanh stays as it is: both are flat beyond it.
+            measured = not any(word in weight.name for word in ("kernel", "pre_activation"))
+            if weight.shape.rank == 0 and measured:
                 if weight.name.endswith("_min:0"):
                     weight.assign(min(np.min(values), 0))
                 elif weight.name.endswith("_max:0"):

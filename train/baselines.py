@@ -43,7 +43,9 @@ REGRESSORS = {
         lambda _: TransformedTargetRegressor(_scaled(SVR()), transformer=StandardScaler()), 6000
     ),
     "knn": Baseline(lambda _: _scaled(KNeighborsRegressor())),
-    "forest": Baseline(lambda seed: RandomForestRegressor(TREES, random_state=seed)),
+    "forest": Baseline(
+        lambda seed: RandomForestRegressor(TREES, max_features=1 / 3, random_state=seed)
+    ),
 }
 CLASSIFIERS = {
     "lda": Baseline(lambda _: _scaled(LinearDiscriminantAnalysis())),

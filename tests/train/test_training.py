@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from ai_edge_litert.interpreter import Interpreter
 
 from myoforge.errors import CheckError, InputError
 from myoforge.quantize.front_end import INPUT_SCALE
@@ -26,10 +27,12 @@ def weights(run):
     return np.concatenate([each.ravel() for each in load_model(run).get_weights()])
 
 
+def interpreter(run):
+    return Interpreter(model_content=run.read(INT8_MODEL))
+
+
 def operators(run):
-    return [
-        step["op_name"] for step in load_pipeline(run).reference._interpreter._get_ops_details()
-    ]
+    return [step["op_name"] for step in interpreter(run)._get_ops_details()]
 
 
 def test_the_bench_run_estimates_a_new_tightening_on_a_shorter_wrench(torque_run):
@@ -47,7 +50,7 @@ def test_the_bench_run_estimates_a_new_tightening_on_a_shorter_wrench(torque_run
 
 
 def test_the_int8_model_takes_the_front_ends_frames_as_they_are(torque_run):
-    details = load_pipeline(torque_run).reference._interpreter.get_input_details()[0]
+    details = interpreter(torque_run).get_input_details()[0]
     assert (details["dtype"], details["quantization"]) == (np.int8, (INPUT_SCALE, 0))
     assert not {"QUANTIZE", "DEQUANTIZE"} & set(operators(torque_run))
 
@@ -101,6 +104,12 @@ def test_quantization_aware_training_needs_only_the_run(torque_run, tmp_path, cl
     assert scores["int8"]["mae"] < 1.1 * scores["float"]["mae"]
     assert aware.read(INT8_MODEL) != torque_run.read(INT8_MODEL)
     assert operators(aware) == operators(torque_run)
+
+
+def test_quantization_aware_training_does_not_clip_a_tanh(tmp_path):
+    changes = quick(100, model__dense=[16], model__activations=["tanh"], training__aware_steps=1)
+    run = quantize(train("bench", small_bench(), tmp_path / "run", changes=changes), aware=True)
+    assert run.manifest.scores["int8"]["mae"] < 1.15 * run.manifest.scores["float"]["mae"]
 
 
 def test_the_command_trains_from_files_and_keeps_a_run_that_is_in_the_way(tmp_path, cli):
