@@ -10,11 +10,13 @@
 #define UART_DATA(uart) UART(uart, 0x00)
 #define UART_STATE(uart) UART(uart, 0x04)
 #define UART_CTRL(uart) UART(uart, 0x08)
+#define UART_INTSTATUS(uart) UART(uart, 0x0C)
 #define UART_INTCLEAR(uart) UART(uart, 0x0C)
 #define UART_BAUDDIV(uart) UART(uart, 0x10)
 #define STATE_TX_FULL 1u
 #define STATE_RX_FULL 2u
 #define CTRL_TX_RX_AND_THEIR_INTERRUPTS 0xFu
+#define INTSTATUS_RX 2u
 #define INTCLEAR_TX_RX 3u
 
 /* A CMSDK APB watchdog, which raises an NMI when it first runs out. */
@@ -24,13 +26,21 @@
 #define WATCHDOG_RIS MF_REGISTER(MF_WATCHDOG_BASE + 0x10)
 #define CONTROL_INTERRUPT_AND_RESET 3u
 
+/* QEMU hands over waiting input only after a read. That read may itself take the first byte. */
+static void ask_for_input(mf_uart uart) {
+    uint8_t byte = (uint8_t)UART_DATA(uart);
+    if ((UART_INTSTATUS(uart) & INTSTATUS_RX) && !(UART_STATE(uart) & STATE_RX_FULL)) {
+        mf_uart_received(uart, byte);
+    }
+}
+
 void mf_hal_init(void) {
     mf_emulated_start((void *)MF_EMULATED_START);
     mf_systick_start(MF_SYSTEM_HZ);
     for (uint32_t uart = 0; uart < MF_UART_COUNT; uart++) {
         UART_BAUDDIV(uart) = MF_SYSTEM_HZ / (uart == MF_UART_LINK ? MF_LINK_BAUD : MF_HCI_BAUD);
         UART_CTRL(uart) = CTRL_TX_RX_AND_THEIR_INTERRUPTS;
-        (void)UART_DATA(uart); /* QEMU hands over waiting input only after a read */
+        ask_for_input((mf_uart)uart);
         mf_irq_enable(MF_UART_IRQ + 2 * uart);
         mf_irq_enable(MF_UART_IRQ + 2 * uart + 1);
     }
