@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
-from scipy.signal import find_peaks
 
 from myoforge.quantize.decision import Quantity
 from myoforge.quantize.front_end.chain import Samples
@@ -50,8 +49,9 @@ def fitting_limits(pipeline: Pipeline, samples: Samples) -> dict[str, float]:
         return {}
     surveyed = samples[: pipeline.window_samples + _SURVEYED_HOPS * pipeline.hop_samples]
     torques_nm = decision.to_units(pipeline.run(surveyed).value)
-    peaks_nm = torques_nm[find_peaks(torques_nm, height=0.01, prominence=decision.span / 8)[0]]
-    typical_nm = np.quantile(peaks_nm, 0.5, method="higher") if len(peaks_nm) else decision.span / 2
+    pulls = np.split(torques_nm, np.flatnonzero(torques_nm < decision.span / 10))
+    peaks_nm = [pull.max() for pull in pulls if pull.max(initial=0) >= decision.span / 6]
+    typical_nm = np.quantile(peaks_nm, 0.5, method="higher") if peaks_nm else decision.span / 2
     target_nm = float(f"{typical_nm:.2g}")
     return {
         "low_nm": float(f"{target_nm * (1 - _TOLERANCE):.2g}"),
