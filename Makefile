@@ -9,9 +9,13 @@ setup:
 demo: setup
 	$(BIN)/myoforge demo
 
+# The tests build the same firmware sources many times, and spend some time waiting on devices.
+test: export PATH := /usr/lib/ccache:$(PATH)
+test: export CCACHE_DIR := $(CURDIR)/.venv/ccache
+test: export CCACHE_NOHASHDIR := 1
 test: setup
 	@scripts/setup.sh test-tools
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest -n $$(($$(getconf _NPROCESSORS_ONLN) + 1)) --maxprocesses 5 --dist worksteal
 
 # mypy does not follow the folder mapping in pyproject.toml, so it is given a tree of links.
 lint: setup

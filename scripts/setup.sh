@@ -69,6 +69,7 @@ install_stubs() {
 
 if [ "${1:-}" = test-tools ]; then
     need "command -v c++" g++ "xcode-select --install"
+    need "command -v ccache" ccache "brew install ccache"
     need "command -v cmake" cmake "brew install cmake"
     need "command -v git" git "brew install git"
     need "command -v dfu-util" dfu-util "brew install dfu-util"

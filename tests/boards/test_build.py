@@ -21,9 +21,10 @@ OBJCOPY = replace(ARM_GCC, program="arm-none-eabi-objcopy")
 
 
 def test_the_same_run_gives_the_same_bytes_in_three_forms(
-    cli, run, firmware_for, own_board, tmp_path
+    cli, run, firmware_for, own_board, tmp_path, monkeypatch
 ):
     first = write_firmware(firmware_for(FEATHER), tmp_path / "first")
+    monkeypatch.setenv("CCACHE_DISABLE", "1")
     outcome = cli("build", run.path, "--board", own_board(FEATHER), "--out", tmp_path / "again")
     assert outcome.code == 0, outcome.err
     assert [file.name for file in first] == ["firmware.elf", "firmware.hex", "firmware.bin"]

@@ -98,6 +98,7 @@ def test_raw_samples_are_the_recordings_and_no_faster_than_its_rate(start, board
 
 def test_a_stalled_core_drops_samples_and_counts_them(start):
     bench = start(replay=Replay(to_counts(hold(0, 1))))
+    until(lambda: bench.wrench.status().signal == Signal.GOOD)  # a gap needs a sample before it
     process = bench.emulator._process.pid
     os.kill(process, signal.SIGSTOP)
     time.sleep(2.5)  # the ADC's queue holds 2 s
