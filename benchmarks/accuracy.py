@@ -53,7 +53,7 @@ def report(title: str, result: Evaluation) -> None:
 
 
 def image_size(recipe: str, data: Path) -> str:
-    """Of the whole firmware; the weights' values do not change it."""
+    """Of the whole firmware, with untrained weights, which moves the flash by a few percent."""
     job, dataset = prepare(recipe, data)
     pipeline = untrained_pipeline(job, make_folds(dataset.recordings, job.recipe.split)[0].train)
     image = build_firmware(pipeline, load_board("qemu-m4")).image
