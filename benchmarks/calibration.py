@@ -27,7 +27,7 @@ from myoforge.train.storage import load_run
 from myoforge.train.training import train
 from myoforge.train.windows import scored_windows
 
-BY_TIME = {"split.by": "time", "split.per": None, "split.test": [], "split.test_share": 0.05}
+BY_TIME = {"split.by": "time", "split.per": None, "split.test": (), "split.test_share": 0.05}
 
 
 @dataclass(frozen=True)

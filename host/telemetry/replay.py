@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
 from myoforge.quantize.decision import Quantity
 from myoforge.quantize.front_end.chain import Samples
@@ -23,14 +22,10 @@ def join_clips(pipeline: Pipeline, clips: Sequence[Samples]) -> Samples:
     if not isinstance(pipeline.decision, Quantity):
         return np.concatenate(clips)
     window = pipeline.window_samples
-    calmest = []
-    for clip in clips:
-        # An estimate follows the end of its window, so the ones before it must be low too.
-        span = 2 * (window // pipeline.hop_samples) + 1
-        values = maximum_filter1d(pipeline.run(clip).value, span, mode="nearest")
-        end = pipeline.hop_ends(len(clip))[values.argmin()] + 1
-        calmest.append((values.min(), clip[end - window : end]))
-    _, rest = min(calmest, key=lambda each: each[0])
+    windows = (
+        clip[end + 1 - window : end + 1] for clip in clips for end in pipeline.hop_ends(len(clip))
+    )
+    rest = min(windows, key=lambda samples: float(samples.var(axis=0).sum()))
     repeats = 1 + math.ceil(_REST_S * pipeline.front_end.rate_hz / window)
     return np.concatenate([part for clip in clips for part in (clip, *[rest] * repeats)])
 
