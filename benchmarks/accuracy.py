@@ -19,8 +19,8 @@ from myoforge.train.workers import Workers
 
 RECIPES = ("myo-torque", "myo-grip", "ninapro-db1", "myo-gestures")
 VARIANTS: dict[str, dict[str, object]] = {
+    "pair on one trunk": {},
     "one branch": {"output.bins": [16]},
-    "direct regression": {"output.bins": []},
     "pair of two whole networks": {"model.shared_trunk": False},
     "pair, one-hot labels, published fusion": {
         "output.soft_labels": 0,
@@ -30,12 +30,12 @@ VARIANTS: dict[str, dict[str, object]] = {
 }
 PLAIN_FRAMES = {
     "front_end.bands_hz": [],
-    "front_end.moving_average": 1,
     "front_end.decimate": 1,
     "front_end.log_knee": 0.05,
 }
 """The 20 samples of the window as they are, but for a logarithm."""
-PAPER_STEPS = 800
+PAPER_STEPS = 300 * 1080 // 42
+"""300 epochs of a subject's training samples, in batches of 42."""
 
 
 def cell(scores: Scores) -> str:
@@ -81,7 +81,7 @@ def main() -> None:
     elif options.table == "variants":
         for name in options.recipes or ["myo-torque"]:
             for title, settings in VARIANTS.items():
-                without_baselines(title, name, Changes(settings=settings))
+                without_baselines(title, name, Changes("msp-cnn", settings=settings))
     elif options.table == "published":
         changes = Changes(size="published", settings=PLAIN_FRAMES)
         without_baselines("published PLCNN", "ninapro-db1", changes)

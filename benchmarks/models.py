@@ -33,6 +33,7 @@ FORCE_MODELS = ("wavelet-bp", "wavelet-lstm", "resnet-bilstm")
 PUBLISHED = {f"{name}-published": Changes(name, "published") for name in FORCE_MODELS[:2]}
 SYSTEMS = {
     "myo-torque": {name: Changes(name) for name in ("msp-cnn", "plcnn", *FORCE_MODELS, "mffn")}
+    | {"msp-cnn-published": Changes("msp-cnn", "published")}
     | PUBLISHED,
     "myo-grip": {name: Changes(name) for name in FORCE_MODELS} | PUBLISHED,
     "3dc": {

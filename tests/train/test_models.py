@@ -53,7 +53,7 @@ def test_a_compact_model_fits_any_window_and_sees_its_newest_frame(name, frames,
     [
         ("bench", 8, None),
         ("bench-gestures", 8, (6,)),
-        ("myo-torque", 8, None),
+        ("myo-torque", 8, (1,)),
         ("myo-grip", 8, None),
         ("ninapro-db1", 10, (12,)),
         ("myo-gestures", 8, (8,)),
