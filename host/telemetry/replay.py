@@ -38,7 +38,10 @@ def signal_settings(samples: Samples, rate_hz: float) -> dict[str, object]:
 
 
 def fitting_limits(pipeline: Pipeline, samples: Samples) -> dict[str, float]:
-    """Settings whose target is the samples' median peak; none for a model that is not of torque."""
+    """Limits around the samples' median peak; none for a model that is not of torque.
+
+    The target is left unset, so that it stays midway when a user moves the limits.
+    """
     decision = pipeline.decision
     if not isinstance(decision, Quantity) or decision.unit != NEWTON_METRE:
         return {}
@@ -47,9 +50,7 @@ def fitting_limits(pipeline: Pipeline, samples: Samples) -> dict[str, float]:
     pulls = np.split(torques_nm, np.flatnonzero(torques_nm < decision.span / 10))
     peaks_nm = [pull.max() for pull in pulls if pull.max(initial=0) >= decision.span / 6]
     typical_nm = np.quantile(peaks_nm, 0.5, method="higher") if peaks_nm else decision.span / 2
-    target_nm = float(f"{typical_nm:.2g}")
     return {
-        "low_nm": float(f"{target_nm * (1 - _TOLERANCE):.2g}"),
-        "target_nm": target_nm,
-        "high_nm": float(f"{target_nm * (1 + _TOLERANCE):.2g}"),
+        "low_nm": float(f"{typical_nm * (1 - _TOLERANCE):.2g}"),
+        "high_nm": float(f"{typical_nm * (1 + _TOLERANCE):.2g}"),
     }

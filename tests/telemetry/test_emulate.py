@@ -43,7 +43,7 @@ def test_tightenings_come_by_ble_from_a_cortex_m4(pipeline, samples, database):
 
 def test_limits_are_fitted_to_the_median_peak(pipeline, samples):
     limits = fitting_limits(pipeline, samples)
-    assert list(limits.values()) == pytest.approx([24, 30, 36], rel=0.12)
+    assert limits == pytest.approx({"low_nm": 24, "high_nm": 36}, rel=0.12)
 
 
 def test_the_rests_between_clips_are_calm(pipeline, samples):
