@@ -3,8 +3,8 @@
     python benchmarks/models.py [RECIPE ...] [--only SYSTEM]... [--part scores|device]
 
 Scores are means over the recipe's folds. For the device's figures the first fold's run goes through
-`hil` on qemu-m4, and the script exits 1 if one fails. Cycles need the counter that MYOFORGE_M4COST
-names.
+`hil` on qemu-m4, and the script exits 1 if one fails; only a published size may be too slow. Cycles
+need the counter that MYOFORGE_M4COST names.
 """
 
 import argparse
@@ -70,14 +70,15 @@ def device_cells(
         quantize(train(recipe, dataset, folder / "run", changes=changes, fold=1)), BOARD
     )
     image = result.firmware.image
-    failures = [f"{c.name}: {c.detail}" for c in result.checks if c.status == Status.FAILED]
+    failed = [check for check in result.checks if check.status == Status.FAILED]
+    excused = {"real time"} if changes.size == "published" else set()
     cells = [
         hop_cycles(result.pipeline, folder),
         f"RAM {image.ram_bytes:,}",
         f"flash {image.flash_bytes:,}",
-        "; ".join(failures) or "HIL passed",
+        "; ".join(f"{check.name}: {check.detail}" for check in failed) or "HIL passed",
     ]
-    return cells, result.passed
+    return cells, {check.name for check in failed} <= excused
 
 
 def hop_cycles(pipeline: Pipeline, folder: Path) -> str:

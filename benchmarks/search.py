@@ -1,6 +1,6 @@
 """The table of docs/search.md: the particle swarm against random search, on the same budget.
 
-    python benchmarks/search.py [--seeds 2] [--particles 5] [--iterations 4] [--steps 100]
+    python benchmarks/search.py [--seeds 4] [--particles 8] [--iterations 6] [--steps 100]
 
 Needs Ninapro DB1 in MYOFORGE_DATA.
 """
@@ -19,9 +19,9 @@ from myoforge.train.workers import Workers
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     for name, default in {
-        "seeds": 2,
-        "particles": 5,
-        "iterations": 4,
+        "seeds": 4,
+        "particles": 8,
+        "iterations": 6,
         "steps": 100,
         "jobs": 1,
     }.items():
