@@ -9,10 +9,11 @@ setup:
 demo: setup
 	$(BIN)/myoforge demo
 
-# The tests build the same firmware sources many times, and spend some time waiting on devices.
+# The tests compile the same C and Python many times, and spend some time waiting on devices.
 test: export PATH := /usr/lib/ccache:$(PATH)
 test: export CCACHE_DIR := $(CURDIR)/.venv/ccache
 test: export CCACHE_NOHASHDIR := 1
+test: export PYTHONDONTWRITEBYTECODE :=
 test: setup
 	@scripts/setup.sh test-tools
 	$(BIN)/pytest -n $$(($$(getconf _NPROCESSORS_ONLN) + 1)) --maxprocesses 5 --dist worksteal

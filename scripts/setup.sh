@@ -54,7 +54,9 @@ make_venv() {
         "$python" -m venv --clear .venv
     fi
     echo "Installing Python packages into .venv"
-    .venv/bin/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+    .venv/bin/python -m pip install --quiet --no-compile --constraint constraints.txt --editable '.[dev]'
+    # pip would compile on one core. Some packages hold files that are not meant to compile.
+    .venv/bin/python -m compileall -qq -j0 .venv/lib || true
     echo "$wanted" >.venv/installed
 }
 
