@@ -30,7 +30,8 @@ def wheel(tmp_path_factory):
 def test_the_wheel_holds_every_file_of_the_package(wheel):
     files = [file for name in FOLDERS for file in (ROOT / name).rglob("*") if file.is_file()]
     names = {file.relative_to(ROOT).as_posix() for file in files if file.suffix != ".pyc"}
-    wanted = {f"myoforge/{name.removeprefix('myoforge/')}" for name in names}
+    # Hidden files, such as a linter's cache, are no part of the package.
+    wanted = {f"myoforge/{name.removeprefix('myoforge/')}" for name in names if "/." not in name}
     assert {n for n in zipfile.ZipFile(wheel).namelist() if ".dist-info/" not in n} == wanted
 
 
