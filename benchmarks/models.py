@@ -3,8 +3,8 @@
     python benchmarks/models.py [RECIPE ...] [--only SYSTEM]... [--part scores|device]
 
 Scores are means over the recipe's folds. For the device's figures the first fold's run goes through
-`hil` on qemu-m4, and the script exits 1 if one fails; only a published size may be too slow. Cycles
-need the counter that MYOFORGE_M4COST names.
+`hil` on qemu-m4, and the script exits 1 if one fails; only the published MSP-CNN may be too slow.
+Cycles need the counter that MYOFORGE_M4COST names.
 """
 
 import argparse
@@ -31,9 +31,10 @@ from myoforge.train.training import train
 BOARD = load_board("qemu-m4")
 FORCE_MODELS = ("wavelet-bp", "wavelet-lstm", "resnet-bilstm")
 PUBLISHED = {f"{name}-published": Changes(name, "published") for name in FORCE_MODELS[:2]}
+TOO_SLOW = Changes("msp-cnn", "published")
 SYSTEMS = {
     "myo-torque": {name: Changes(name) for name in ("msp-cnn", "plcnn", *FORCE_MODELS, "mffn")}
-    | {"msp-cnn-published": Changes("msp-cnn", "published")}
+    | {"msp-cnn-published": TOO_SLOW}
     | PUBLISHED,
     "myo-grip": {name: Changes(name) for name in FORCE_MODELS} | PUBLISHED,
     "3dc": {
@@ -71,7 +72,7 @@ def device_cells(
     )
     image = result.firmware.image
     failed = [check for check in result.checks if check.status == Status.FAILED]
-    excused = {"real time"} if changes.size == "published" else set()
+    excused = {"real time"} if changes == TOO_SLOW else set()
     cells = [
         hop_cycles(result.pipeline, folder),
         f"RAM {image.ram_bytes:,}",
